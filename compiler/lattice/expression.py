@@ -1,0 +1,209 @@
+"""Exact expressions as small immutable trees, so that reading a lattice needs no SymPy."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from ..runtime.errors import InputError
+
+MAX_BITS = 4096
+
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "neg": operator.neg,
+}
+FUNCTIONS = (
+    *("sqrt", "abs", "exp", "log", "sin", "cos", "tan"),
+    *("asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
+)
+_FLOATS: dict[str, Callable[..., Any]] = {
+    **ARITHMETIC,
+    **{name: getattr(math, name, abs) for name in FUNCTIONS},
+    "^": math.pow,
+    "number": float,
+    "pi": lambda: math.pi,
+    "rigid": lambda: math.inf,
+}
+
+
+class Expr:
+    """An operation on `args`: a Fraction for "number", a string for "name", otherwise expressions."""
+
+    __slots__ = ("op", "args", "names", "_hash")
+
+    def __init__(self, op: str, *args: Any) -> None:
+        self.op, self.args = op, args
+        self.names: frozenset[str] = frozenset()
+        if op == "number":
+            self._hash = hash(args[0].as_integer_ratio())  # far cheaper than a Fraction's own hash
+        else:
+            self._hash = hash((op, args))
+            self.names = frozenset(args) if op == "name" else self.names.union(*(a.names for a in args))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expr) and self.op == other.op and self.args == other.args
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expr, (self.op, *self.args)
+
+    def __add__(self, other: Expr | int) -> Expr:
+        return apply("+", self, other)
+
+    def __radd__(self, other: int) -> Expr:
+        return apply("+", other, self)
+
+    def __sub__(self, other: Expr | int) -> Expr:
+        return apply("-", self, other)
+
+    def __rsub__(self, other: int) -> Expr:
+        return apply("-", other, self)
+
+    def __mul__(self, other: Expr | int) -> Expr:
+        return apply("*", self, other)
+
+    def __rmul__(self, other: int) -> Expr:
+        return apply("*", other, self)
+
+    def __truediv__(self, other: Expr | int) -> Expr:
+        return apply("/", self, other)
+
+    def __pow__(self, other: Expr | int) -> Expr:
+        return apply("^", self, other)
+
+    def __neg__(self) -> Expr:
+        return apply("neg", self)
+
+    def __str__(self) -> str:
+        return _text(self)[0]
+
+    def __repr__(self) -> str:
+        return f"Expr({str(self)!r})"
+
+    @property
+    def rational(self) -> Fraction | None:
+        return self.args[0] if self.op == "number" else None
+
+
+def number(value: int | Fraction) -> Expr:
+    fraction = value if isinstance(value, Fraction) else Fraction(value)
+    if max(fraction.numerator.bit_length(), fraction.denominator.bit_length()) > MAX_BITS:
+        raise InputError(f"a number has more than {MAX_BITS} bits, which is the limit")
+    return Expr("number", fraction)
+
+
+ZERO, ONE, PI, RIGID = number(0), number(1), Expr("pi"), Expr("rigid")
+
+
+def apply(op: str, *operands: Expr | int) -> Expr:
+    """Build an expression, folding rational arithmetic, zeros, ones and "rigid"."""
+    args = [a if isinstance(a, Expr) else number(a) for a in operands]
+    first, last = args[0], args[-1]
+    if RIGID in args:
+        scaled = op == "/" and last != RIGID or op == "^" and (last.rational or 0) > 0
+        if scaled or op in ("+", "sqrt") or op == "*" and all((a.rational or a != ZERO) > 0 for a in args):
+            return RIGID
+        raise InputError('"rigid" can be added to, or scaled by a positive factor, and nothing else')
+    if op == "/" and last == ZERO or op == "^" and first == ZERO and (last.rational or 0) < 0:
+        raise InputError("division by zero")
+    if all(a.op == "number" for a in args):
+        if op in ARITHMETIC:
+            return number(ARITHMETIC[op](*(a.args[0] for a in args)))
+        if op == "^" and last.args[0].denominator == 1 and abs(last.args[0]) <= MAX_BITS:
+            return number(first.args[0] ** last.args[0])
+    if op in ("+", "-") and last == ZERO or op in ("*", "/", "^") and last == ONE:
+        return first
+    if op == "+" and first == ZERO or op == "*" and first == ONE:
+        return last
+    if op == "*" and ZERO in args:
+        return ZERO
+    return Expr(op, *args)
+
+
+def evaluator(
+    operations: Mapping[str, Callable[..., Any]], values: Mapping[str, Any]
+) -> Callable[[Expr], Any]:
+    """A function that evaluates expressions with these operations, each distinct one only once."""
+    known: dict[Expr, Any] = {}
+
+    def evaluate(expr: Expr) -> Any:
+        if expr not in known:
+            if expr.op == "name":
+                known[expr] = values[expr.args[0]]
+            elif expr.op == "number":
+                known[expr] = operations["number"](expr.args[0])
+            else:
+                known[expr] = operations[expr.op](*map(evaluate, expr.args))
+        return known[expr]
+
+    return evaluate
+
+
+def float_evaluator(values: Mapping[str, float]) -> Callable[[Expr], float]:
+    """Evaluates in floating point. What has no real value gives NaN."""
+    evaluate = evaluator(_FLOATS, values)
+
+    def guarded(expr: Expr) -> float:
+        try:
+            return evaluate(expr)
+        except (ValueError, ArithmeticError):
+            return math.nan
+
+    return guarded
+
+
+def as_float(constant: Expr) -> float:
+    return float_evaluator({})(constant)
+
+
+def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
+    if expr.names.isdisjoint(values):
+        return expr
+    if expr.op == "name":
+        return values[expr.args[0]]
+    return apply(expr.op, *(substitute(arg, values) for arg in expr.args))
+
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+
+
+def _text(expr: Expr) -> tuple[str, int]:
+    """Text that parses back to `expr`, and how tightly it binds."""
+
+    def bound(arg: Expr, level: int) -> str:
+        text, binding = _text(arg)
+        return text if binding >= level else f"({text})"
+
+    op, args = expr.op, expr.args
+    if op == "number":
+        text = decimal_text(args[0]) or str(args[0])
+        return text, _SUM if args[0] < 0 else _PRODUCT if "/" in text else _ATOM
+    if op == "name":
+        return args[0], _ATOM
+    if op == "neg":
+        return "-" + bound(args[0], _POWER), _SUM
+    if op in ("+", "-"):
+        return f"{bound(args[0], _SUM)} {op} {bound(args[1], _PRODUCT)}", _SUM
+    if op in ("*", "/"):
+        return f"{bound(args[0], _PRODUCT)}{op}{bound(args[1], _POWER)}", _PRODUCT
+    if op == "^":
+        return f"{bound(args[0], _ATOM)}^{bound(args[1], _ATOM)}", _POWER
+    return (f"{op}({', '.join(map(str, args))})" if args else op), _ATOM
+
+
+def decimal_text(value: Fraction) -> str | None:
+    """`value` as an integer or a short decimal, if it is exactly one."""
+    if value.denominator == 1:
+        return str(value)
+    if abs(value) < 1e300 and Fraction(text := repr(float(value))) == value:
+        return text
+    return None

@@ -1,0 +1,90 @@
+"""A beam's stiffnesses and inertia, from what it states and from its material and section."""
+
+from functools import lru_cache
+
+from ..runtime.errors import InputError
+from .cell import Member, Properties, Section
+from .expression import ONE, PI, RIGID, ZERO, Expr, apply, number
+
+SHAPES = {"circle": ("radius",), "tube": ("radius", "wall"), "rectangle": ("width", "depth")}
+
+
+def beam_properties(beam: Member, dimension: int) -> dict[str, Expr]:
+    """`EA`, `EIz`, `GA`, `mass`, and in 3D `EIy`, `GJ` and `polar` (the polar moment over the area).
+
+    `GA` is rigid for an Euler-Bernoulli beam. A 2D beam bends about z.
+    """
+    return _properties(beam.properties, beam.material, beam.section, dimension)
+
+
+def footprint(section: Section, dimension: int) -> Expr:
+    """What a unit length of beam fills: its area in 3D, and its thickness in the plane in 2D."""
+    sizes = dict(section.sizes)
+    if dimension == 3:
+        return _moments(section, 3)["A"]
+    return sizes["depth"] if section.shape == "rectangle" else 2 * sizes["radius"]
+
+
+@lru_cache(maxsize=4096)
+def _properties(
+    stated: Properties, material: Properties, section: Section | None, dimension: int
+) -> dict[str, Expr]:
+    given = dict(stated)
+    if "EI" in given:
+        given = {"EIy": given["EI"], "EIz": given["EI"], **given}
+    found = {"GA": RIGID, "mass": ONE, **_supplied(dict(material), section, dimension), **given}
+    needed = ("EA", "EIz") if dimension == 2 else ("EA", "EIy", "EIz", "GJ")
+    for name in needed:
+        if name not in found:
+            shown = "EI" if name[:2] == "EI" and not {"EIy", "EIz"} & set(given) else name
+            raise InputError(f"it has no {shown}. Give one, or a [section] and a [material] with E and nu")
+    if dimension == 3 and "polar" not in found:
+        finite = RIGID not in (found["EA"], found["EIy"], found["EIz"]) and found["EA"] != ZERO
+        found["polar"] = (found["EIy"] + found["EIz"]) / found["EA"] if finite else ZERO
+    return {name: found[name] for name in (*needed, "GA", "mass", *["polar"] * (dimension == 3))}
+
+
+def _supplied(material: dict[str, Expr], section: Section | None, dimension: int) -> dict[str, Expr]:
+    if section is None:
+        return {}
+    moments = _moments(section, dimension)
+    found = {"polar": (moments["Iy"] + moments["Iz"]) / moments["A"]}
+    if "density" in material:
+        found["mass"] = material["density"] * moments["A"]
+    if "E" in material:
+        found |= {f"E{name}": material["E"] * moments[name] for name in ("A", "Iy", "Iz")}
+    if "E" in material and "nu" in material:
+        shear_modulus = material["E"] / (2 * (1 + material["nu"]))
+        found["GJ"] = shear_modulus * moments["J"]
+        if section.timoshenko:
+            found["GA"] = _shear_coefficient(section, material["nu"]) * shear_modulus * moments["A"]
+    elif section.timoshenko:
+        raise InputError('theory = "timoshenko" needs a [material] with E and nu')
+    return found
+
+
+def _moments(section: Section, dimension: int) -> dict[str, Expr]:
+    sizes = dict(section.sizes)
+    if section.shape != "rectangle":
+        outer = sizes["radius"]
+        inner = outer - sizes["wall"] if section.shape == "tube" else ZERO
+        inertia = PI * (outer**4 - inner**4) / 4
+        return {"A": PI * (outer**2 - inner**2), "Iy": inertia, "Iz": inertia, "J": 2 * inertia}
+    width, depth = sizes["width"], sizes["depth"]
+    gap = ZERO if width == depth else apply("abs", width - depth)
+    long, short = (width + depth + gap) / 2, (width + depth - gap) / 2
+    # Roark's fit to Saint-Venant's series.
+    torsion = long * short**3 * (ONE / 3 - number(21) / 100 * short / long * (1 - (short / long) ** 4 / 12))
+    deep, wide = width * depth**3 / 12, depth * width**3 / 12
+    # The depth lies in the plane of a 2D lattice, and along `up` (the local z) in 3D.
+    Iy, Iz = (wide, deep) if dimension == 2 else (deep, wide)
+    return {"A": width * depth, "Iy": Iy, "Iz": Iz, "J": torsion}
+
+
+def _shear_coefficient(section: Section, nu: Expr) -> Expr:
+    """Cowper's coefficients (J. Appl. Mech. 33, 1966)."""
+    if section.shape == "rectangle":
+        return 10 * (1 + nu) / (12 + 11 * nu)
+    sizes = dict(section.sizes)
+    m2 = (1 - sizes["wall"] / sizes["radius"]) ** 2 if section.shape == "tube" else ZERO
+    return 6 * (1 + nu) * (1 + m2) ** 2 / ((7 + 6 * nu) * (1 + m2) ** 2 + (20 + 12 * nu) * m2)

@@ -1,0 +1,78 @@
+"""A network's rows, evaluated in floating point or in an exact field."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..lattice.expression import Expr, float_evaluator
+from .network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Row `i` is the strain `Σ weights·y / √norm2[i]`, summed over the terms that have `row == i`.
+
+    Each term is one end of a member, at `offsets` from the member's centre.
+    """
+
+    network: Network
+    basis: np.ndarray  # (d, d)
+    modes: np.ndarray  # (declared modes, unknowns)
+    stiffness: np.ndarray  # (rows,), zero where rigid
+    norm2: np.ndarray  # (rows,)
+    row: np.ndarray  # (terms,)
+    node: np.ndarray  # (terms,)
+    offsets: np.ndarray  # (terms, d)
+    weights: np.ndarray  # (terms, most unknowns of a node)
+
+    @property
+    def columns(self) -> np.ndarray:
+        """The index in `y` of each weight. Those beyond a node's own unknowns are zero, and repeat its last."""
+        first = self.network.first_unknown
+        return np.minimum(
+            first[self.node, None] + np.arange(self.weights.shape[1]), first[self.node + 1, None] - 1
+        )
+
+
+def evaluate_rows(
+    network: Network, value: Callable[[Expr], Any], sqrt: Callable[[Any], Any], zero: Any
+) -> Rows:
+    """The rows in the number system that `value`, `sqrt` (on arrays) and `zero` belong to."""
+    cell = network.cell
+    dtype = float if isinstance(zero, float) else object
+
+    def array(exprs: Iterable[Expr]) -> np.ndarray:
+        return np.array([value(expr) for expr in exprs], dtype=dtype)
+
+    basis, positions = (np.array([array(row) for row in table]) for table in (cell.basis, cell.positions))
+    stiffness, norm2 = np.full((2, network.row_count), zero, dtype=dtype)
+    terms = []
+    for group in network.groups:
+        offsets = (
+            group.centring.astype(dtype) @ (positions[group.nodes] + group.cells.astype(dtype) @ basis) / 2
+        )
+        properties = {name: exprs and array(exprs) for name, exprs in group.properties.items()}
+        ends = [list(end) for end in offsets.transpose(1, 2, 0)]
+        for row, strain in zip(group.rows.T, group.law(ends, properties, sqrt)):
+            norm2[row] += strain.norm2
+            if strain.stiffness is not None:
+                stiffness[row] = strain.stiffness
+            for end, components in enumerate(strain.weights):
+                weights = np.full((len(row), max(cell.freedoms)), zero, dtype=dtype)
+                for column, component in enumerate(components):
+                    weights[:, column] += component
+                terms.append((row, group.nodes[:, end], offsets[:, end], weights))
+    modes = array(x for mode in cell.modes for row in mode.shape for x in row).reshape(
+        -1, network.unknown_count
+    )
+    return Rows(network, basis, modes, stiffness, norm2, *map(np.concatenate, zip(*terms)))
+
+
+def float_rows(network: Network, point: Mapping[str, float]) -> Rows:
+    """The rows at a point of the parameters, with `norm2 = 1`. What is undefined there is NaN."""
+    with np.errstate(all="ignore"):
+        rows = evaluate_rows(network, float_evaluator(point), np.sqrt, 0.0)
+        weights = rows.weights / np.sqrt(rows.norm2)[rows.row, None]
+    return replace(rows, weights=weights, norm2=np.ones_like(rows.norm2))
