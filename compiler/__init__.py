@@ -18,7 +18,7 @@ _HOMES = {
     "homogenize": "api",
     "classify": "api",
     "load": "api",
-    "elastic_constants": "api",
+    "elastic_constants": "studies.elasticity",
     "band_path": "studies.paths",
     "band_gaps": "studies.spectrum",
     "density_of_states": "studies.spectrum",

@@ -14,7 +14,7 @@ from .network import Network
 class Rows:
     """Row `i` is the strain `Σ weights·y / √norm2[i]`, summed over the terms that have `row == i`.
 
-    Each term is one end of a member, at `offsets` from the member's centre.
+    Each term is one end of a member, at `offsets` from the member's centre. Terms are sorted by row.
     """
 
     network: Network
@@ -67,7 +67,9 @@ def evaluate_rows(
     modes = array(x for mode in cell.modes for row in mode.shape for x in row).reshape(
         -1, network.unknown_count
     )
-    return Rows(network, basis, modes, stiffness, norm2, *map(np.concatenate, zip(*terms)))
+    joined = [np.concatenate(part) for part in zip(*terms)]
+    by_row = np.argsort(joined[0], kind="stable")
+    return Rows(network, basis, modes, stiffness, norm2, *(part[by_row] for part in joined))
 
 
 def float_rows(network: Network, point: Mapping[str, float]) -> Rows:

@@ -1,0 +1,284 @@
+"""Rational functions of a few generators, over the rationals extended by √2, √3 and √5.
+
+An angle φ enters through t = tan(φ/2), in which its sine and cosine are rational, so zero is zero
+with no relation to reduce by. Other roots and functions are opaque generators. They may hide
+relations, so in their presence a result is also tested for zero at a generic point, to 80 digits.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import flint
+import mpmath
+
+from ..runtime.errors import OutOfReach
+
+Polynomial = flint.fmpq_mpoly
+SLOTS = 24
+RADICALS = (2, 3, 5)
+MAX_TERMS = 4000
+PRECISE = mpmath.mp.clone()
+PRECISE.dps = 80
+
+
+class TooLarge(OutOfReach):
+    """The derivation has used up its budget."""
+
+
+@dataclass(frozen=True)
+class Generator:
+    """`kind` is "radical", "parameter", "pi", "angle" (tan(args[0]/2)), "^" or a function's name."""
+
+    kind: str
+    args: tuple[Element, ...] = ()
+    name: str = ""
+    parameters: frozenset[str] = frozenset()
+    opaque: bool = False
+
+
+class Field:
+    """Work is counted in operations on terms, not in seconds, so every machine stops at the same place."""
+
+    def __init__(self, point: Mapping[str, float], budget: float) -> None:
+        self.point, self.budget, self.work = point, budget, 0.0
+        self.context = flint.fmpq_mpoly_ctx.get(("x", SLOTS), "lex")
+        self.variables = self.context.gens()
+        self.unit = self.context.constant(1)
+        self.zero, self.one = self.constant(0), self.constant(1)
+        self.generators = [Generator("radical", name=str(prime)) for prime in RADICALS]
+        self.relations = [self.variables[slot] ** 2 - prime for slot, prime in enumerate(RADICALS)]
+        self.has_opaque = False
+        self._samples: tuple[list[flint.fmpq], list[flint.fmpq]] | None = None
+
+    def charge(self, work: float) -> None:
+        self.work += work
+        if self.work > self.budget:
+            raise TooLarge("its closed form is too large")
+
+    def constant(self, value: int | Fraction) -> Element:
+        return Element(self, self.context.constant(flint.fmpq(*value.as_integer_ratio())), self.unit, 0)
+
+    def generator(self, generator: Generator) -> Element:
+        if generator not in self.generators:
+            if len(self.generators) == SLOTS:
+                raise TooLarge("it has too many distinct parameters, angles and roots")
+            self.generators.append(generator)
+            self.has_opaque |= generator.opaque
+            self._samples = None
+        return self.element(self.variables[self.generators.index(generator)])
+
+    def element(self, polynomial: Polynomial) -> Element:
+        return Element(self, polynomial, self.unit, radicals_in(polynomial))
+
+    def product(self, a: Polynomial, b: Polynomial, shared_radicals: int) -> Polynomial:
+        self.charge(12 + len(a) * len(b) / 8)
+        return self.reduced(a * b, shared_radicals)
+
+    def reduced(self, polynomial: Polynomial, radicals: int) -> Polynomial:
+        for slot, relation in enumerate(self.relations if radicals else ()):
+            if radicals >> slot & 1:
+                polynomial = polynomial % relation
+        if len(polynomial) > MAX_TERMS:
+            raise TooLarge("its closed form is too large")
+        return polynomial
+
+    def fraction(self, top: Polynomial, bottom: Polynomial, radicals: int) -> Element:
+        """`top/bottom` in lowest terms. `bottom` is monic, and free of radicals."""
+        if top.is_zero():
+            return self.zero
+        if not bottom.is_one():
+            bits = bottom.coefficient(len(bottom) - 1).height_bits()
+            self.charge(15 + (len(top) + len(bottom)) * (1 if len(bottom) == 1 else 6) * (1 + bits / 150))
+            common = top.gcd(bottom)
+            if not common.is_one():
+                top, bottom = top / common, bottom / common
+        return Element(self, top, bottom, radicals)
+
+    def rationalized(self, polynomial: Polynomial) -> tuple[Polynomial, Polynomial]:
+        """A cofactor, and its product with `polynomial`, which is free of radicals."""
+        cofactor = self.unit
+        for slot in range(len(RADICALS)):
+            if polynomial.degrees()[slot]:
+                root = self.variables[slot]
+                even, odd = polynomial % root, polynomial // root
+                conjugate = root if even.is_zero() else even - root * odd
+                polynomial = self.product(polynomial, conjugate, 7)
+                cofactor = self.product(cofactor, conjugate, 7)
+        return cofactor, polynomial
+
+    def values(self, point: Mapping[str, Any], library: Any = PRECISE) -> list[Any]:
+        """The generators at `point`, by `library`'s functions: `PRECISE`, or NumPy for arrays."""
+        convert = getattr(library, "mpf", float)
+        values: list[Any] = []
+        for generator in self.generators:
+            args = [
+                evaluate(a.top, values, convert) / evaluate(a.bottom, values, convert) for a in generator.args
+            ]
+            if generator.kind == "radical":
+                values.append(library.sqrt(int(generator.name)))
+            elif generator.kind == "parameter":
+                values.append(convert(1) * point[generator.name])
+            elif generator.kind == "pi":
+                values.append(+library.pi)
+            elif generator.kind == "angle":
+                values.append(library.tan(args[0] / 2))
+            elif generator.kind == "^":
+                values.append(args[0] ** args[1])
+            else:
+                values.append(getattr(library, "fabs" if generator.kind == "abs" else generator.kind)(*args))
+        return values
+
+    def sample(self, polynomial: Polynomial, shaken: bool = False) -> flint.fmpq:
+        """The value at the generic point; if `shaken`, with the hidden relations broken."""
+        if self._samples is None:
+            values = self.values(self.point)
+            if not all(isinstance(value, PRECISE.mpf) and PRECISE.isfinite(value) for value in values):
+                raise TooLarge("its expressions are not real near the defaults")
+            exact = [flint.fmpq(*map(int, mpmath.libmp.to_rational(value._mpf_))) for value in values]
+            exact += [flint.fmpq(0)] * (SLOTS - len(exact))
+            self._samples = exact, [x * flint.fmpq(1000 + slot**2, 999) for slot, x in enumerate(exact)]
+        self.charge(30 + len(polynomial) * int(polynomial.total_degree()) / 2)
+        return polynomial(*self._samples[shaken])
+
+    def vanishes(self, polynomial: Polynomial) -> bool:
+        if polynomial.is_zero() or not self.has_opaque or len(polynomial) == 1:
+            return polynomial.is_zero()
+        return abs(self.sample(polynomial)) * 10**55 <= abs(self.sample(polynomial, shaken=True))
+
+    def slots(self, polynomial: Polynomial) -> list[int]:
+        return [slot for slot, degree in enumerate(polynomial.degrees()) if degree > 0]
+
+    def parameters(self, *polynomials: Polynomial) -> frozenset[str]:
+        return frozenset().union(
+            *(self.generators[slot].parameters for p in polynomials for slot in self.slots(p))
+        )
+
+
+def radicals_in(polynomial: Polynomial) -> int:
+    """A bit for each radical that occurs."""
+    return sum(1 << slot for slot, degree in enumerate(polynomial.degrees()[: len(RADICALS)]) if degree > 0)
+
+
+def evaluate(polynomial: Polynomial, values: list[Any], convert: Any) -> Any:
+    return sum(
+        math.prod(
+            (x ** int(power) for x, power in zip(values, powers) if power), start=convert(int(c.p)) / int(c.q)
+        )
+        for powers, c in polynomial.terms()
+    )
+
+
+class Element:
+    """`top/bottom`, in lowest terms, with a monic `bottom` that has no radicals."""
+
+    __slots__ = ("field", "top", "bottom", "radicals")
+
+    def __init__(self, field: Field, top: Polynomial, bottom: Polynomial, radicals: int) -> None:
+        self.field, self.top, self.bottom = field, top, bottom
+        self.radicals = radicals  # a bit for each radical that may occur
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Element) and self.top == other.top and self.bottom == other.bottom
+
+    def __hash__(self) -> int:
+        return hash((len(self.top), len(self.bottom), self.top.leading_coefficient()))
+
+    def __repr__(self) -> str:
+        return f"({self.top})/({self.bottom})"
+
+    def __float__(self) -> float:
+        """The value at the field's generic point."""
+        return float(self.field.sample(self.top) / self.field.sample(self.bottom))
+
+    @property
+    def size(self) -> int:
+        return len(self.top) + len(self.bottom)
+
+    def vanishes(self) -> bool:
+        """Whether this is zero, hidden relations included."""
+        return self.field.vanishes(self.top)
+
+    def __neg__(self) -> Element:
+        return Element(self.field, -self.top, self.bottom, self.radicals) if self else self
+
+    def __add__(self, other: Any) -> Element:
+        field = self.field
+        if not isinstance(other, Element):
+            return (
+                NotImplemented
+                if not isinstance(other, int)
+                else self + field.constant(other)
+                if other
+                else self
+            )
+        if not (self and other):
+            return self or other
+        radicals = self.radicals | other.radicals
+        if self.bottom == other.bottom:
+            field.charge(8)
+            return field.fraction(self.top + other.top, self.bottom, radicals)
+        common = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        top = field.product(self.top, theirs, 0) + field.product(other.top, mine, 0)
+        partial = field.fraction(top, common, radicals)
+        return partial and Element(
+            field, partial.top, field.product(partial.bottom * mine, theirs, 0), radicals
+        )
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Element:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Element:
+        return -self + other
+
+    def __mul__(self, other: Any) -> Element:
+        field = self.field
+        if not isinstance(other, Element):
+            if not isinstance(other, int):
+                return NotImplemented
+            return (
+                Element(field, self.top * other, self.bottom, self.radicals) if other and self else field.zero
+            )
+        if not (self and other):
+            return field.zero
+        shared, radicals = self.radicals & other.radicals, self.radicals | other.radicals
+        a, b = field.fraction(self.top, other.bottom, 0), field.fraction(other.top, self.bottom, 0)
+        top, bottom = field.product(a.top, b.top, shared), field.product(a.bottom, b.bottom, 0)
+        # Conjugates multiply to something rational, which may cancel further.
+        return field.fraction(top, bottom, radicals) if shared else Element(field, top, bottom, radicals)
+
+    __rmul__ = __mul__
+
+    def inverse(self) -> Element:
+        if not self:
+            raise ZeroDivisionError
+        field = self.field
+        cofactor, bottom = field.rationalized(self.top) if self.radicals else (field.unit, self.top)
+        if not cofactor.is_one() and field.vanishes(bottom):
+            raise TooLarge("its constants are tied by relations that the exact arithmetic cannot use")
+        lead = bottom.leading_coefficient()
+        return field.fraction(self.bottom * cofactor / lead, bottom / lead, radicals_in(cofactor))
+
+    def __truediv__(self, other: Any) -> Element:
+        if isinstance(other, int):
+            return Element(self.field, self.top / other, self.bottom, self.radicals) if self else self
+        if not isinstance(other, Element):
+            return NotImplemented
+        return self and self * other.inverse()
+
+    def __rtruediv__(self, other: int) -> Element:
+        return self.inverse() * other if other else self.field.zero
+
+    def __pow__(self, power: int) -> Element:
+        base = self if power >= 0 else self.inverse()
+        return math.prod([base] * abs(power), start=self.field.one)

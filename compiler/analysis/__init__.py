@@ -1,0 +1,1 @@
+"""The reading of a homogenized model: its class, its special values and its constants."""

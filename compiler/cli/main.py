@@ -1,0 +1,73 @@
+"""The entry point: it picks the command, and turns errors and warnings into plain messages."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..lattice.reading import catalogue_names
+from ..runtime.errors import CompilerError, InputError, ToolchainError, suggestion
+from .options import note
+
+_COMMAND_MODULES = ("building", "reporting", "sweeping", "waves", "drawing", "importing")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 done, 2 the user's input is at fault, 1 anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+            status = arguments.run(arguments) or 0
+            sys.stdout.flush()
+            return status
+    except CompilerError as error:
+        note(f"error: {error}")
+        return 1 if isinstance(error, ToolchainError) else 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        return 2 if error.filename else 1
+    except MemoryError:
+        note("error: out of memory. Take a smaller grid or cell.")
+    except KeyboardInterrupt:
+        note("interrupted")
+    return 1
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="lattice-compiler",
+        description="Homogenize a periodic lattice to second order, and compile it to fast kernels.",
+        epilog="LATTICE on its own is short for `build LATTICE`. Try: python -m compiler kagome",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMAND_MODULES:
+        if os.path.exists(os.path.join(os.path.dirname(__file__), f"{name}.py")):
+            import_module(f"{__package__}.{name}").register(commands)
+    if not words:
+        parser.print_help(sys.stderr)
+        parser.exit(2)
+    if words[0] not in (*commands.choices, "-h", "--help", "--version"):
+        first = words[0]
+        if (
+            first.isidentifier()
+            and first not in catalogue_names()
+            and not any(map(os.path.isfile, (first, f"{first}.toml")))
+        ):
+            hint = suggestion(first, [*commands.choices, *catalogue_names()])
+            raise InputError(f"{first!r} is not a command, a file or a name in the catalogue. {hint}")
+        words.insert(0, "build")
+    if words[0] in commands.choices:
+        # Intermixed, so that a sweep's grids may follow its options.
+        return commands.choices[words[0]].parse_intermixed_args(words[1:])
+    return parser.parse_args(words)

@@ -1,0 +1,96 @@
+"""The arguments that every command on a lattice shares."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from ..api import Lattice, cell_of, read
+from ..lattice.expression import as_float
+from ..lattice.parser import to_expression
+from ..lattice.schema import at
+from ..runtime.errors import InputError
+
+
+def add_command(
+    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_lattice_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lattice", metavar="LATTICE", help="a catalogue name, or the path of a lattice file")
+    group = parser.add_argument_group("changes to the lattice")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=EXPR",
+        help="fix a parameter, exactly (repeatable)",
+    )
+    group.add_argument(
+        "--enrich",
+        action="append",
+        default=[],
+        metavar="MODE",
+        help="keep a mode, or `auto`, as a field (repeatable)",
+    )
+    group.add_argument(
+        "--supercell", metavar="2,2", help="a larger cell: multiples, or rows such as '1,1;-1,1'"
+    )
+    group.add_argument(
+        "--rank-deficiency", type=int, metavar="N", help="assert the rank deficiency of the cell problem"
+    )
+
+
+def settings(arguments: argparse.Namespace) -> dict[str, str]:
+    found = {}
+    for setting in arguments.set:
+        name, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=EXPR, such as phi0=pi/4; not {setting!r}")
+        if name.strip() in found:
+            raise InputError(f"--set gives {name.strip()} twice")
+        found[name.strip()] = value
+    return found
+
+
+def lattice_from(arguments: argparse.Namespace) -> Lattice:
+    """The lattice with all the changes asked for."""
+    lattice = read(arguments.lattice)
+    modes = [mode for given in arguments.enrich for mode in given.split(",")]
+    # `auto` looks for a singular value, so it must see the parameters before they are fixed.
+    if "auto" in modes:
+        lattice = _enlarged(lattice, arguments).enrich(*modes).fix(**settings(arguments))
+    else:
+        lattice = _enlarged(lattice.fix(**settings(arguments)), arguments)
+        lattice = lattice.enrich(*modes) if modes else lattice
+    if arguments.rank_deficiency is not None:
+        from ..pipeline import assert_rank_deficiency
+
+        assert_rank_deficiency(cell_of(lattice), arguments.rank_deficiency)
+    return lattice
+
+
+def _enlarged(lattice: Lattice, arguments: argparse.Namespace) -> Lattice:
+    if not arguments.supercell:
+        return lattice
+    try:
+        text = arguments.supercell.replace("−", "-").replace("x", ",").replace("×", ",")
+        rows = [[int(entry) for entry in row.split(",")] for row in text.split(";")]
+    except ValueError:
+        raise InputError(f"--supercell takes whole numbers, as in 2,2 or '1,1;-1,1'; not {text!r}") from None
+    return lattice.supercell(rows[0] if len(rows) == 1 else rows)
+
+
+def number_from(text: str, what: str) -> float:
+    """A constant expression such as `pi/4` or `30°`."""
+    with at(what):
+        return as_float(to_expression(text))
+
+
+def note(message: str) -> None:
+    """Progress goes to standard error, so that standard output holds only results."""
+    print(message, file=sys.stderr, flush=True)

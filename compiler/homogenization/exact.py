@@ -1,0 +1,161 @@
+"""The recipe in exact arithmetic, with the free parameters generic."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from ..algebra.field import Element, Field, TooLarge
+from ..algebra.formulas import Formulas, Symbolic
+from ..algebra.functions import Functions
+from ..algebra.matrices import ExactAlgebra
+from ..lattice.cell import Cell, expressions
+from ..mechanics.network import generic_point
+from ..mechanics.rows import evaluate_rows
+from ..runtime.reduction import Reduction, reduce_model
+from .recipe import Layout, Recipe, field_names, shift_operator
+from .softness import Softness, Survey, amplitude_candidates
+
+MAX_UNKNOWNS = 100
+TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints")
+
+
+class Derivation:
+    """Exact results as arrays of field elements. Any step raises `TooLarge` once `budget` is spent.
+
+    The numerical `survey` proposes the pivots, so that both methods mean the same by each field.
+    """
+
+    def __init__(self, survey: Survey, budget: float) -> None:
+        self.survey, self.network = survey, survey.numeric.network
+        self.cell = cell = self.network.cell
+        if self.network.unknown_count > MAX_UNKNOWNS:
+            raise TooLarge(f"its cell has {self.network.unknown_count} unknowns")
+        self.field = Field(generic_point(cell, seed=1, spread=0.02), budget)
+        self.functions = Functions(self.field, cell.parameters, expressions(replace(cell, parameters=())))
+        self.algebra = ExactAlgebra(self.functions)
+        self.formulas = Formulas(self.field)
+        self.symbols = parameter_symbols(cell)
+        self.symbolic = Symbolic(self.formulas, self.symbols)
+        self._root = np.frompyfunc(self.functions.sqrt, 1, 1)
+        rows = evaluate_rows(self.network, self.functions.value, self._root, self.field.zero)
+        self.rows = replace(
+            rows, weights=self.algebra.elements(rows.weights), stiffness=self.algebra.elements(rows.stiffness)
+        )
+        self.recipe = self._recipe()
+        self.layout = self.recipe.layout
+        self._tensors: dict[str, np.ndarray] = {}
+
+    def _recipe(self) -> Recipe:
+        algebra, network, rows, proposed = self.algebra, self.network, self.rows, self.survey.layout
+        active = network.rigid | np.array([bool(x) for x in rows.stiffness])
+        Ey = shift_operator(rows, algebra)
+        translations = algebra.elements(network.translations.astype(object))
+        residuals = algebra.elements(algebra.matmul(Ey[active], rows.modes.T))
+        modes = tuple(
+            i for i, mode in enumerate(self.cell.modes) if mode.enriched or not any(residuals[:, i])
+        )
+        named = rows.modes[[index for index in modes if not self.cell.modes[index].enriched]]
+
+        # A clear numerical gap proves a full rank, and spares an elimination.
+        clear = not self.survey.numeric.doubt and modes == proposed.modes
+        mechanisms, mechanism_pivots = algebra.zeros(network.unknown_count, 0), ()
+        if proposed.mechanism_pivots or not clear:
+            system = np.vstack([Ey[active], translations, named])
+            mechanisms, mechanism_pivots = algebra.null_space(system, proposed.mechanism_pivots)
+        stresses, stress_pivots = algebra.zeros(int(network.rigid.sum()), 0), ()
+        if proposed.stress_pivots or not clear:
+            stresses, stress_pivots = algebra.null_space(Ey[network.rigid].T, proposed.stress_pivots)
+            stresses = stresses / self._root(rows.norm2[network.rigid][list(stress_pivots)])
+
+        null_shifts = np.vstack([translations, named, mechanisms.T]).T
+        grounded = algebra.independent_rows(null_shifts, proposed.grounded)
+        self._pivot_minor = grounded.determinant * algebra.determinant(stresses[list(stress_pivots)])
+        fields = field_names(network, modes, len(mechanism_pivots), len(stress_pivots))
+        layout = Layout(
+            fields,
+            modes,
+            mechanism_pivots,
+            stress_pivots,
+            tuple(grounded.pivots),
+            stress_pivots,
+            self.cell.dimension,
+        )
+        return Recipe(rows, layout, algebra, mechanisms, stresses)
+
+    def tensor(self, name: str) -> np.ndarray:
+        """One of `TENSORS`, or the members' forces "S0" and "S1" for unit fields and gradients."""
+        if name not in self._tensors:
+            tensor = getattr(self.recipe, name)
+            if name in ("S0", "S1"):
+                count = self.network.member_rows
+                tensor = (tensor[:count].T * self._root(self.rows.norm2[:count])).T
+            self._tensors[name] = self.algebra.elements(tensor)
+        return self._tensors[name]
+
+    def to_sympy(self, array: np.ndarray) -> sympy.Basic:
+        entries = [self.symbolic(self.field.zero + x) for x in array.flat]
+        if array.ndim == 2:
+            return sympy.ImmutableMatrix(*array.shape, entries)
+        return sympy.ImmutableDenseNDimArray(entries, array.shape)
+
+    @cached_property
+    def singularity(self) -> Element:
+        """The product of the non-zero eigenvalues of P: it vanishes where the rank drops."""
+        algebra, recipe = self.algebra, self.recipe
+        _ = recipe.Y0
+        weighted = recipe.stresses * self.rows.norm2[recipe.rigid, None]
+        shifts = algebra.determinant(algebra.matmul(recipe.null_shifts.T, recipe.null_shifts))
+        stresses = algebra.determinant(algebra.matmul(recipe.stresses.T, weighted))
+        return algebra.saddle_determinant * shifts * stresses / self._pivot_minor**2
+
+    @cached_property
+    def _zero_energy(self) -> tuple[np.ndarray, list[int], np.ndarray]:
+        """The amplitudes' pivots, the independent rows of G, and a basis of the zero-energy fields."""
+        algebra, proposed, free = self.algebra, self.survey.softness, self.layout.kinematic_count
+        G = self.tensor("constraints")[:, :free]
+        basis = algebra.zeros(free, 0)
+        if len(proposed.pivots) or self.survey.numeric.doubt or self.layout.fields != proposed.layout.fields:
+            basis = algebra.null_space(np.vstack([self.tensor("K0")[:free, :free], G]))[0]
+        candidates = amplitude_candidates(self.layout)
+        preferred = [i for i, row in enumerate(candidates.tolist()) if row in proposed.pivots.tolist()]
+        chosen = algebra.independent_rows(algebra.matmul(candidates.astype(object), basis), preferred).pivots
+        active = algebra.independent_rows(G, [row for row in proposed.active if row < len(G)]).pivots
+        return candidates[sorted(chosen)], active, basis
+
+    @cached_property
+    def reduction(self) -> Reduction:
+        pivots, active, _ = self._zero_energy
+        K0, A0, B0, G = map(self.tensor, ("K0", "A0", "B0", "constraints"))
+        reduction = reduce_model(K0, A0, B0, G, pivots, active, self.algebra.solve)
+        return Reduction(*map(self.algebra.elements, reduction))
+
+    @cached_property
+    def coupling(self) -> np.ndarray:
+        """K0[ε,θ] and A0[ε,θ,:] − A0[θ,ε,:], side by side."""
+        strains, thetas = (
+            slice(self.layout.strain_count),
+            slice(self.layout.strain_count, self.layout.kinematic_count),
+        )
+        A0 = self.tensor("A0")
+        skew = A0[strains, thetas] - A0[thetas, strains].transpose(1, 0, 2)
+        return self.algebra.elements(np.dstack([self.tensor("K0")[strains, thetas], skew]))
+
+    @cached_property
+    def softness(self) -> Softness:
+        pivots, active, basis = self._zero_energy
+        algebra, count = self.algebra, len(pivots) * self.layout.dimension
+        violation = self.reduction.violation.reshape(len(self.layout.stress_pivots), count)
+        R = self.reduction.gradient_moduli.reshape(count, count)
+        feasible = algebra.null_space(violation)[0]
+        free = algebra.null_space(np.vstack([algebra.matmul(feasible.T, R), violation]))[0]
+        locked = algebra.elements(algebra.matmul(violation.T, violation)).astype(bool)
+        affine = len(algebra.independent_rows(basis[: self.layout.strain_count]).pivots)
+        return Softness(self.layout, pivots, active, affine, any(self.coupling.flat), free, locked)
+
+
+def parameter_symbols(cell: Cell) -> dict[str, sympy.Symbol]:
+    return {
+        p.name: sympy.Symbol(p.name, **{"positive" if p.positive else "real": True}) for p in cell.parameters
+    }

@@ -1,0 +1,196 @@
+"""The recipe in floating point at one point of the parameters, with no C."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..mechanics.network import Network
+from ..mechanics.rows import Rows, float_rows
+from ..runtime.errors import InputError, OutOfReach
+from . import ranks
+from .recipe import Layout, Recipe, field_names, shift_operator
+
+MAX_UNKNOWNS = 12_000
+_DENSE_UNKNOWNS = 400
+
+
+class FloatAlgebra:
+    """Dense for small cells, where SciPy's import would cost more than the work, and else sparse."""
+
+    root2 = math.sqrt(2)
+
+    def __init__(self, unknowns: int, scales: np.ndarray | None = None) -> None:
+        self.sparse, self.scales = unknowns > _DENSE_UNKNOWNS, scales
+        self.condition = 1.0
+
+    def zeros(self, *shape: int) -> np.ndarray:
+        return np.zeros(shape)
+
+    def abs(self, value: float) -> float:
+        return abs(value)
+
+    def matmul(self, left: Any, right: Any) -> Any:
+        return left @ right
+
+    def scatter(
+        self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
+    ) -> Any:
+        if not self.sparse:
+            return np.bincount((rows * shape[1] + columns).ravel(), values.ravel(), math.prod(shape)).reshape(
+                shape
+            )
+        from scipy.sparse import csr_array
+
+        return csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape)
+
+    def solve(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(matrix, right)
+
+    def saddle_solver(self, stiffness: Any, constraints: Any, kept: np.ndarray) -> Callable:
+        assert self.scales is not None
+        scales = self.scales[kept, None]
+        if self.sparse:
+            from scipy.sparse import block_array
+            from scipy.sparse.linalg import splu
+
+            whole = block_array([[stiffness, constraints.T], [constraints, None]], format="csr")
+            matrix = (whole[kept][:, kept] * scales * scales.T).tocsc()
+            definite = {
+                "permc_spec": "MMD_AT_PLUS_A",
+                "diag_pivot_thresh": 0,
+                "options": {"SymmetricMode": True},
+            }
+            solve = splu(matrix, **({} if constraints.shape[0] else definite)).solve
+        else:
+            if len(constraints):
+                stiffness = np.block(
+                    [[stiffness, constraints.T], [constraints, np.zeros((len(constraints),) * 2)]]
+                )
+            matrix = stiffness[kept][:, kept] * scales * scales.T
+
+            def solve(right: np.ndarray) -> np.ndarray:
+                return np.linalg.solve(matrix, right)
+
+        def solver(right: np.ndarray) -> np.ndarray:
+            # The growth of an arbitrary right side estimates the condition number.
+            solution = solve(np.hstack([right * scales, np.cos(kept[:, None] ** 2.0)]))
+            self.condition = float(np.abs(solution[:, -1]).max(initial=1))
+            return solution[:, :-1] * scales
+
+        return solver
+
+
+class NumericCell:
+    """A network at one point of its parameters: its null spaces, its layout and its recipe."""
+
+    def __init__(self, network: Network, point: Mapping[str, float]) -> None:
+        if network.unknown_count > MAX_UNKNOWNS:
+            raise OutOfReach(
+                f"the cell has {network.unknown_count} unknowns, and the limit is {MAX_UNKNOWNS}. Take a smaller cell."
+            )
+        self.network, self.point = network, dict(point)
+        self.rows = rows = float_rows(network, point)
+        if not all(
+            np.isfinite(part).all() for part in (rows.weights, rows.stiffness, rows.basis, rows.modes)
+        ):
+            raise InputError(f"the members of {network.cell.name} are not defined at {self.point}")
+        d = network.cell.dimension
+        self.active = network.rigid | (rows.stiffness != 0)
+        # Rotations times this length compare with displacements, whatever the file's units.
+        self.length = 2 * math.sqrt(np.mean(rows.offsets**2) * d)
+        self.units = np.where(network.translations.any(axis=0), 1, 1 / self.length)
+        weights = rows.weights * self.units[rows.columns]
+        self.row_norms = np.sqrt(np.bincount(rows.row, (weights**2).sum(axis=1)))
+        self._unit_rows = replace(rows, weights=weights * (self.active / self.row_norms)[rows.row, None])
+        self.doubt = 0.0
+
+    @cached_property
+    def unit_Ey(self) -> Any:
+        """Ey without units or stiffnesses, on which ranks are decided."""
+        return shift_operator(self._unit_rows, FloatAlgebra(self.network.unknown_count))
+
+    def null_space(
+        self, matrix: Any, count: int | None = None, known: np.ndarray | None = None
+    ) -> np.ndarray:
+        basis, doubt = ranks.null_space(matrix, count, known)
+        self.doubt = self.doubt or doubt
+        if basis.shape[1] > ranks.MAX_NULLITY:
+            raise ranks.too_many_fields()
+        return basis
+
+    def _null_spaces(self, layout: Layout | None) -> tuple[np.ndarray, np.ndarray]:
+        """Orthonormal mechanisms and constraint stresses of the unit rows."""
+        translations = self.network.translations.T / math.sqrt(len(self.network.cell.positions))
+        mechanisms = self.null_space(self.unit_Ey, layout.mechanism_count if layout else None, translations)
+        rigid = self.unit_Ey[np.flatnonzero(self.network.rigid)]
+        return mechanisms, self.null_space(rigid.T, len(layout.redundant) if layout else None)
+
+    @cached_property
+    def null_spaces(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._null_spaces(None)
+
+    def _undeclared(self, mechanisms: np.ndarray, modes: tuple[int, ...]) -> np.ndarray:
+        """The combinations of `mechanisms` that are orthogonal to the declared ones."""
+        declared = [mode for mode in modes if not self.network.cell.modes[mode].enriched]
+        overlap = (self.rows.modes[declared] * self.units) @ mechanisms
+        return mechanisms @ np.linalg.svd(overlap)[2][len(declared) :].T if declared else mechanisms
+
+    @cached_property
+    def layout(self) -> Layout:
+        mechanisms, stresses = self.null_spaces
+        cell, d = self.network.cell, self.network.cell.dimension
+        modes: tuple[int, ...] = ()
+        for index, (mode, shape) in enumerate(zip(cell.modes, self.rows.modes / self.units)):
+            residual = shape - mechanisms @ (mechanisms.T @ shape)
+            if mode.enriched or np.linalg.norm(residual) < ranks.CUT * np.linalg.norm(shape):
+                modes += (index,)
+                shapes = self.rows.modes[list(modes)] / self.units
+                if np.linalg.matrix_rank(shapes / np.linalg.norm(shapes, axis=1)[:, None], ranks.CUT) < len(
+                    modes
+                ):
+                    raise InputError(
+                        f"the mode {mode.name} is a combination of the modes before it. Remove it."
+                    )
+        others = self._undeclared(mechanisms, modes)
+        # With the first node held, a mechanism is what is left of it once that node's shift is taken out.
+        held = mechanisms - self.network.translations.T @ mechanisms[:d]
+        return Layout(
+            field_names(self.network, modes, others.shape[1], stresses.shape[1]),
+            modes,
+            ranks.echelon_pivots(others),
+            ranks.echelon_pivots(stresses),
+            (*range(d), *ranks.strongest_pivots(np.linalg.qr(held)[0])),
+            ranks.strongest_pivots(stresses),
+            d,
+        )
+
+    def recipe(self, layout: Layout | None = None, uniform: bool = False) -> Recipe:
+        """The recipe here, with another point's `layout` if given.
+
+        With `uniform`, all members are equally stiff: mechanisms are the same, and easier to see.
+        """
+        mechanisms, stresses = self._null_spaces(layout) if layout else self.null_spaces
+        layout = layout or self.layout
+        rigid, rows = self.network.rigid, self.rows
+        if uniform:
+            rows = replace(rows, stiffness=(self.active & ~rigid) / self.row_norms**2)
+        mechanisms = self._undeclared(mechanisms, layout.modes) * self.units[:, None]
+        return Recipe(
+            rows,
+            layout,
+            FloatAlgebra(self.network.unknown_count, self._equilibration(rows)),
+            ranks.in_echelon_form(mechanisms, layout.mechanism_pivots),
+            ranks.in_echelon_form(stresses / self.row_norms[rigid, None], layout.stress_pivots),
+        )
+
+    def typical_stiffness(self, rows: Rows) -> float:
+        """The stiffness of the stiffest row, were it a spring."""
+        return float((rows.stiffness * self.row_norms**2).max()) or 1.0
+
+    def _equilibration(self, rows: Rows) -> np.ndarray:
+        root = math.sqrt(self.typical_stiffness(rows))
+        return np.concatenate([self.units / root, root / self.row_norms[self.network.rigid]])

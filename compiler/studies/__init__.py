@@ -1,0 +1,1 @@
+"""Studies that run on kernels: sweeps, bands, scans. They know nothing of how kernels are made."""

@@ -1,0 +1,54 @@
+"""Seeded random lattices with no symmetry, as the tables of a lattice file."""
+
+import itertools
+
+import numpy as np
+
+
+def random_lattice(seed, d=2, nodes=3, kind="springs", parameters=0, extra=2, rigid=0, joints=0, digits=2):
+    """A cell with `extra` more members than degrees of freedom (springs), or about 1.5 d for each node."""
+    rng = np.random.default_rng(seed)
+    side = int(np.ceil(nodes ** (1 / d)))
+    sites = np.array(list(itertools.product(range(side), repeat=d)))[rng.permutation(side**d)[:nodes]]
+    basis = (side * (np.eye(d) + rng.uniform(-0.15, 0.15, (d, d)))).round(digits)
+    positions = ((sites + rng.uniform(-0.25, 0.25, sites.shape)) @ basis / side).round(digits)
+    names = [f"N{index}" for index in range(nodes)]
+    pairs = sorted(
+        (np.linalg.norm(positions[b] + np.dot(cell, basis) - positions[a]), a, b, cell)
+        for a, b in itertools.combinations_with_replacement(range(nodes), 2)
+        for cell in itertools.product((-1, 0, 1), repeat=d)
+        if a != b or cell > (0,) * d
+    )
+    least = d + 1 if kind == "springs" and extra >= 0 else 2
+    chosen = {pair for node in range(nodes) for pair in [p for p in pairs if node in p[1:3]][:least]}
+    wanted = d * nodes + extra if kind == "springs" else d * nodes + 1
+    chosen = sorted(chosen) + [pair for pair in pairs if pair not in chosen][: max(wanted - len(chosen), 0)]
+
+    def value():
+        return round(float(rng.uniform(0.5, 2)), 1)
+
+    data = {"basis": basis.tolist(), "springs": [], "beams": [], "joints": []}
+    for index, (_, a, b, cell) in enumerate(chosen):
+        member = {"nodes": [names[a], names[b]], "cell": list(cell)}
+        axial = "rigid" if index < rigid else value()
+        if kind == "springs" or kind == "mixed" and 0 not in (a, b):
+            data["springs"].append({**member, "k": axial})
+            continue
+        member |= {"EA": axial, "EI": value() / 10} | ({"GA": value()} if index % 2 else {})
+        if d == 3:
+            member["GJ"] = value() / 10
+            if index % 3 == 0:
+                member |= {"EIy": value() / 10, "up": rng.uniform(-1, 1, 3).round(1).tolist()}
+        data["beams"].append(member)
+    corners = [(p, q) for p, q in itertools.combinations(chosen, 2) if p[1] == q[1]]
+    for p, q in corners[:joints]:
+        ends = [names[p[2]], names[p[1]], names[q[2]]]
+        data["joints"].append({"nodes": ends, "cells": [list(p[3]), [0] * d, list(q[3])], "k": value() / 10})
+    data["nodes"] = dict(zip(names, positions.tolist()))
+    data["masses"] = {name: value() for name in names}
+    data["parameters"] = {f"p{index}": {"default": 0, "range": [-0.2, 0.2]} for index in range(parameters)}
+    for index in range(parameters):
+        position = data["nodes"][names[index % nodes]]
+        axis = (index + index // nodes) % d
+        position[axis] = f"{position[axis]} + p{index}"
+    return {key: table for key, table in data.items() if len(table)}
