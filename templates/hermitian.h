@@ -1,66 +1,109 @@
 /* Eigenvalues of complex Hermitian matrices of size ORDER, one matrix in each lane.
  * A matrix is its lower triangle, packed by rows: entry (i, j) is at i (i + 1) / 2 + j.
+ * The imaginary parts of the diagonal must be zero, or rounding errors.
  * Call hermitian_reduce for each of the BATCH slots, then hermitian_eigenvalues. */
 #ifndef LATTICE_HERMITIAN_H
 #define LATTICE_HERMITIAN_H
 
 #include "tridiagonal.h"
 
-/* p <- A u, for the leading block of this size. */
-INLINE void hermitian_product(cvec *restrict p, const cvec *a, const cvec *u, int size)
+/* p <- v A, for a row v and the leading block of this size.
+ * Rows are taken in pairs, which share their loads. An odd size leaves row 0 alone. */
+INLINE void hermitian_product(cvec *restrict p, const cvec *v, const cvec *a, int size)
 {
-    for (int i = 0; i < size; i++) {
-        const cvec *row = a + row_start(i), ui = u[i];
-        cvec by_re = scaled(ui, row[i].re), by_im = {{0}, {0}}; /* apart, for shorter chains of sums */
+    if (size % 2)
+        p[0] = scaled(v[0], a[0].re);
+    UNROLLED_IF_SMALL
+    for (int i = size % 2; i < size; i += 2) {
+        const cvec *upper = a + row_start(i), *lower = upper + i + 1;
+        const cvec v0 = fetch(v + i), v1 = fetch(v + i + 1), link = fetch(lower + i);
+        cvec p0 = plus_product(scaled(v0, upper[i].re), v1, link);
+        cvec p1 = plus_product(scaled(v1, lower[i + 1].re), v0, conjugate(link));
+        UNROLLED_IF_SMALL
         for (int j = 0; j < i; j++) {
-            const cvec x = row[j], uj = u[j];
-            by_re.re += x.re * uj.re, by_re.im += x.re * uj.im;
-            by_im.re -= x.im * uj.im, by_im.im += x.im * uj.re;
-            p[j] = plus_product(p[j], conjugate(x), ui);
+            const cvec vj = fetch(v + j), x0 = fetch(upper + j);
+            p0 = plus_product(p0, vj, conjugate(x0));
+            const cvec pj = plus_product(p[j], v0, x0), x1 = fetch(lower + j);
+            p1 = plus_product(p1, vj, conjugate(x1));
+            p[j] = plus_product(pj, v1, x1);
         }
-        p[i] = plus(by_re, by_im);
+        p[i] = p0, p[i + 1] = p1;
     }
 }
 
-/* A <- A - u w^H - w u^H. */
-INLINE void subtract_rank_two(cvec *restrict a, const cvec *u, const cvec *w, int size)
+INLINE cvec minus_rank_two(cvec x, cvec vi, cvec wi, cvec vj, cvec wj)
 {
-    for (int i = 0; i < size; i++) {
-        cvec *row = a + row_start(i);
-        const cvec ui = u[i], wi = w[i];
-        for (int j = 0; j < i; j++)
-            row[j] = minus_product(minus_product(row[j], ui, conjugate(w[j])), wi, conjugate(u[j]));
-        row[i].re -= 2.0 * (ui.re * wi.re + ui.im * wi.im);
+    return minus_product(minus_product(x, conjugate(vi), wj), conjugate(wi), vj);
+}
+
+/* A <- A - v^H w - w^H v, again by pairs of rows. */
+INLINE void subtract_rank_two(cvec *restrict a, const cvec *v, const cvec *w, int size)
+{
+    if (size % 2)
+        a[0].re -= 2.0 * real_dot(v[0], w[0]);
+    UNROLLED_IF_SMALL
+    for (int i = size % 2; i < size; i += 2) {
+        cvec *upper = a + row_start(i), *lower = upper + i + 1;
+        const cvec v0 = fetch(v + i), w0 = fetch(w + i), v1 = fetch(v + i + 1), w1 = fetch(w + i + 1);
+        upper[i].re -= 2.0 * real_dot(v0, w0);
+        lower[i + 1].re -= 2.0 * real_dot(v1, w1);
+        lower[i] = minus_rank_two(lower[i], v1, w1, v0, w0);
+        UNROLLED_IF_SMALL
+        for (int j = 0; j < i; j++) {
+            const cvec vj = fetch(v + j), wj = fetch(w + j);
+            upper[j] = minus_rank_two(upper[j], v0, w0, vj, wj);
+            lower[j] = minus_rank_two(lower[j], v1, w1, vj, wj);
+        }
     }
 }
 
 /* Reflect row k onto its last entry before the diagonal, and return that entry's square. */
 INLINE vec eliminate_row(cvec *a, int k, vec norm)
 {
-    cvec u[ORDER], w[ORDER];
+    cvec *v = a + row_start(k), w[ORDER];
     vec length2, overlap = {0};
+    const vec weight = make_reflector(v + k - 1, sum_of_squares(v, k - 1), norm, &length2);
+    hermitian_product(w, v, a, k);
+    UNROLLED_IF_SMALL
     for (int j = 0; j < k; j++)
-        u[j] = conjugate(a[row_start(k) + j]);
-    const vec weight = make_reflector(u + k - 1, sum_of_squares(u, k - 1), norm, &length2);
-    hermitian_product(w, a, u, k);
-    for (int j = 0; j < k; j++)
-        overlap += u[j].re * w[j].re + u[j].im * w[j].im;
+        overlap += real_dot(v[j], w[j]);
     overlap *= 0.5 * weight;
+    UNROLLED_IF_SMALL
     for (int j = 0; j < k; j++)
-        w[j] = scaled((cvec){w[j].re - overlap * u[j].re, w[j].im - overlap * u[j].im}, weight);
-    subtract_rank_two(a, u, w, k);
+        w[j] = scaled((cvec){w[j].re - overlap * v[j].re, w[j].im - overlap * v[j].im}, weight);
+    subtract_rank_two(a, v, w, k);
     return length2;
 }
 
+/* The last reflection needs no root: row 2 and its normal are the new basis of the leading pair. */
+INLINE void reduce_leading_triple(vec *d, vec *off, const cvec *a, vec norm, vec k)
+{
+    const cvec x = a[3], y = nudged(a[4], norm);
+    const vec length2 = abs2(x) + abs2(y), inverse = k / length2, split = a[0].re - a[2].re;
+    /* (p0, p1) is (x, y) times the leading pair, less its first entry on the diagonal. */
+    const cvec p0 = times(y, a[1]), p1 = plus_product(scaled(y, -split), x, conjugate(a[1]));
+    const vec moved = (real_dot(p0, x) + real_dot(p1, y)) * inverse;
+    d[1] = a[0].re * k + moved;
+    d[0] = a[2].re * k - moved;
+    off[0] = abs2(scaled(minus_product(times(p0, y), p1, x), inverse)) + FLOOR;
+    off[1] = length2 * (k * k) + FLOOR;
+}
+
 /* Reduce the matrices `a`, which are destroyed, to tridiagonal form in one slot of s. */
-OUTLINE void hermitian_reduce(cvec *a, spectrum *s, int slot)
+OUTLINE void hermitian_reduce(cvec *restrict a, spectrum *restrict s, int slot)
 {
     chain *t = s->reduced + slot;
     const vec norm = measure(a, PACKED, s->unit + slot), k = inverse_power_of_two(norm);
-    for (int i = ORDER - 1; i > 0; i--)
-        t->off[i - 1] = (i > 1 ? eliminate_row(a, i, norm) : abs2(a[row_start(i)])) * (k * k) + FLOOR;
+    UNROLLED_IF_SMALL
+    for (int i = ORDER - 1; i > 2; i--)
+        t->off[i - 1] = eliminate_row(a, i, norm) * (k * k) + FLOOR;
+    UNROLLED_IF_SMALL
     for (int i = 0; i < ORDER; i++)
         t->diagonal[i] = a[row_start(i) + i].re * k;
+    if (ORDER > 2)
+        reduce_leading_triple(t->diagonal, t->off, a, norm, k);
+    else if (ORDER == 2)
+        t->off[0] = abs2(scaled(a[1], k)) + FLOOR;
 }
 
 static inline vec tridiagonal_shift(const chain *t, int last)
@@ -69,47 +112,46 @@ static inline vec tridiagonal_shift(const chain *t, int last)
 }
 
 /* One QR step on rows 0 to `last`, free of roots. With P the leading minors of T - shift and S those
- * of its square, rotation i has cos^2 = P_i^2 / S_i. Neither recurrence waits for the division. */
+ * of its square, rotation i has cos^2 = P_i^2 / S_i. Neither recurrence waits for the division.
+ * `minor` is P_i, `gram` is S_i = P_i^2 + tail, and `gamma` is P_i P_(i-1) / S_(i-1). */
 static inline void tridiagonal_sweep(chain *t, int last, vec shift)
 {
     vec *d = t->diagonal, *off = t->off;
     vec gamma = d[0] - shift, before = splat(HEADROOM), minor = gamma * HEADROOM;
-    vec tail = off[0] * (HEADROOM * HEADROOM), gram = minor * minor + tail;
-    for (int i = 0; i < last; i++) {
-        if (ORDER > RESCALE_PERIOD && i % RESCALE_PERIOD == RESCALE_PERIOD - 1) {
-            const vec k = inverse_root_scale(gram) * HEADROOM;
-            before *= k, minor *= k, tail = tail * k * k, gram = gram * k * k;
-        }
-        const vec inverse = 1.0 / gram, sine2 = tail * inverse;
-        const vec next = (d[i + 1] - shift) * minor - off[i] * before;
-        const vec next_gamma = next * minor * inverse;
-        tail = off[i + 1] * gram;
-        gram = next * next + tail;
+    vec tail = off[0] * (HEADROOM * HEADROOM), gram = minor * minor + tail, inverse = 1.0 / gram;
+    for (int i = 0; i < last - 1; i++) {
+        const vec next = (d[i + 1] - shift) * minor - off[i] * before, next_tail = off[i + 1] * gram;
+        gram = next * next + next_tail;
+        const vec next_inverse = 1.0 / gram, next_gamma = next * minor * inverse;
         d[i] = gamma + d[i + 1] - next_gamma;
-        off[i] = sine2 * (gram * inverse) + FLOOR;
-        before = minor, minor = next, gamma = next_gamma;
+        off[i] = tail * inverse * (gram * inverse) + FLOOR;
+        before = minor, minor = next, gamma = next_gamma, tail = next_tail, inverse = next_inverse;
+        if (rescale_due(i, 12)) {
+            const vec k = inverse_root_scale(gram) * HEADROOM, back = inverse_power_of_two(k);
+            before *= k, minor *= k;
+            tail = tail * k * k, gram = gram * k * k, inverse = inverse * back * back;
+        }
     }
-    d[last] = gamma + shift;
+    const vec ratio = ((d[last] - shift) * minor - off[last - 1] * before) * inverse;
+    d[last - 1] = gamma + d[last] - ratio * minor;
+    off[last - 1] = tail * ratio * ratio + FLOOR;
+    d[last] = ratio * minor + shift;
 }
 
 /* Diagonalize the leading 2 x 2 block. */
 INLINE void solve_tridiagonal_pair(chain *t)
 {
-    const vec mean = 0.5 * (t->diagonal[0] + t->diagonal[1]), half = t->diagonal[0] - mean;
-    const vec root = vsqrt(half * half + t->off[0]);
-    t->diagonal[0] = mean - root, t->diagonal[1] = mean + root;
+    vec *d = t->diagonal;
+    const vec mean = 0.5 * (d[0] + d[1]), half = d[0] - mean, root = vsqrt(half * half + t->off[0]);
+    d[0] = mean - root, d[1] = mean + root;
 }
 
 /* out[slot * ORDER + i] <- eigenvalue i, ascending, of the matrices in each slot. */
 OUTLINE void hermitian_eigenvalues(spectrum *s, vec *out)
 {
-    chain work[BATCH];
-    memcpy(work, s->reduced, sizeof work);
-    for (int last = ORDER - 1; last > 1; last--) {
-        for (int b = 0; b < BATCH; b++)
-            work[b].off[last] = splat(0.0);
+    chain *work = memcpy(s->work, s->reduced, sizeof s->work);
+    for (int last = ORDER - 1; last > 1; last--)
         deflate(work, last, tridiagonal_shift, tridiagonal_sweep);
-    }
     for (int b = 0; ORDER > 1 && b < BATCH; b++)
         solve_tridiagonal_pair(work + b);
     for (int b = 0; b < BATCH; b++) {
@@ -142,16 +184,14 @@ OUTLINE mask cholesky_factor(cvec *m)
 OUTLINE void cholesky_congruence(cvec *a, const cvec *l)
 {
     for (int i = 0; i < ORDER; i++) {
-        cvec *x = a + row_start(i), u[ORDER], p[ORDER];
+        cvec *x = a + row_start(i), p[ORDER];
         const cvec *v = l + row_start(i);
         divide_row(x, l, i);
-        for (int j = 0; j <= i; j++)
-            u[j] = conjugate(v[j]);
-        hermitian_product(p, a, u, i);
+        hermitian_product(p, v, a, i);
         vec corner = x[i].re;
         for (int j = 0; j < i; j++) {
-            const cvec rest = {x[j].re - p[j].re, x[j].im + p[j].im};
-            corner -= times(plus(x[j], rest), u[j]).re;
+            const cvec rest = {x[j].re - p[j].re, x[j].im - p[j].im};
+            corner -= real_dot(plus(x[j], rest), v[j]);
             x[j] = scaled(rest, v[i].im);
         }
         x[i] = (cvec){corner * v[i].im * v[i].im, {0}};

@@ -6,6 +6,8 @@
 
 #include "tridiagonal.h"
 
+#define LINES_AT_ONCE (ORDER <= 8 ? 2 : 3)
+
 /* A wide matrix is read as its transpose, which has the same singular values. */
 #if ROWS >= ORDER
 enum { LONG_SIDE = ROWS, SHORT_SIDE = ORDER, STEP_DOWN = ORDER, STEP_ACROSS = 1 };
@@ -13,35 +15,45 @@ enum { LONG_SIDE = ROWS, SHORT_SIDE = ORDER, STEP_DOWN = ORDER, STEP_ACROSS = 1 
 enum { LONG_SIDE = ORDER, SHORT_SIDE = ROWS, STEP_DOWN = 1, STEP_ACROSS = ORDER };
 #endif
 
-/* x <- (I - weight u u^H) x, for entries `step` apart. */
-INLINE void reflect(cvec *restrict x, const cvec *u, vec weight, int length, int step)
+/* x <- (I - weight u u^H) x, for `count` rows or columns x at once, since they share the loads of u. */
+INLINE void reflect(cvec *restrict x, const cvec *u, vec weight, int length, int step, int count, int apart)
 {
-    cvec by_re = scaled(x[0], u[0].re), by_im = scaled(x[0], u[0].im);
-    for (int i = 1; i < length; i++) {
-        const cvec y = x[i * step];
-        by_re.re += y.re * u[i].re, by_re.im += y.im * u[i].re;
-        by_im.re += y.re * u[i].im, by_im.im += y.im * u[i].im;
+    cvec overlap[LINES_AT_ONCE];
+    UNROLLED
+    for (int j = 0; j < count; j++)
+        overlap[j] = times(x[(length - 1) * step + j * apart], conjugate(u[(length - 1) * step]));
+    for (int i = length - 2; i >= 0; i--) { /* backwards, since u[0] is still waiting for its root */
+        const cvec ui = conjugate(fetch(u + i * step));
+        UNROLLED
+        for (int j = 0; j < count; j++)
+            overlap[j] = plus_product(overlap[j], fetch(x + i * step + j * apart), ui);
     }
-    const cvec overlap = scaled((cvec){by_re.re + by_im.im, by_re.im - by_im.re}, weight);
-    for (int i = 0; i < length; i++)
-        x[i * step] = minus_product(x[i * step], overlap, u[i]);
+    UNROLLED
+    for (int j = 0; j < count; j++)
+        overlap[j] = scaled(overlap[j], weight);
+    for (int i = 0; i < length; i++) {
+        const cvec ui = fetch(u + i * step);
+        UNROLLED
+        for (int j = 0; j < count; j++)
+            x[i * step + j * apart] = minus_product(x[i * step + j * apart], overlap[j], ui);
+    }
 }
 
 /* Reflect a row or column x onto its first entry, and return that entry's square.
  * The next `lines` rows or columns, `apart` from each other, are reflected with it. */
 INLINE vec eliminate_line(cvec *x, int length, int step, int lines, int apart, vec norm)
 {
-    cvec u[LONG_SIDE];
-    vec length2;
-    u[0] = x[0];
-    for (int i = 1; i < length; i++)
-        u[i] = x[i * step];
-    const vec others = sum_of_squares(u + 1, length - 1);
+    vec others = {0}, length2;
+    for (int i = length - 1; i > 0; i--)
+        others += abs2(x[i * step]);
     if (length == 1 || lines == 0)
-        return others + abs2(u[0]);
-    const vec weight = make_reflector(u, others, norm, &length2);
-    for (int j = 1; j <= lines; j++)
-        reflect(x + j * apart, u, weight, length, step);
+        return others + abs2(x[0]);
+    const vec weight = make_reflector(x, others, norm, &length2);
+    int done = 0;
+    for (; done + LINES_AT_ONCE <= lines; done += LINES_AT_ONCE)
+        reflect(x + (done + 1) * apart, x, weight, length, step, LINES_AT_ONCE, apart);
+    for (; done < lines; done++)
+        reflect(x + (done + 1) * apart, x, weight, length, step, 1, apart);
     return length2;
 }
 
@@ -54,9 +66,12 @@ OUTLINE void singular_reduce(cvec *c, spectrum *s, int slot)
     for (int i = 0; i < SHORT_SIDE; i++) {
         cvec *corner = c + i * (STEP_DOWN + STEP_ACROSS);
         const int below = LONG_SIDE - 1 - i, beside = SHORT_SIDE - 1 - i;
-        t->diagonal[i] = eliminate_line(corner, below + 1, STEP_DOWN, beside, STEP_ACROSS, norm) * k + FLOOR;
-        if (beside)
-            t->off[i] = eliminate_line(corner + STEP_ACROSS, beside, STEP_ACROSS, below, STEP_DOWN, norm) * k + FLOOR;
+        const vec column = eliminate_line(corner, below + 1, STEP_DOWN, beside, STEP_ACROSS, norm);
+        t->diagonal[i] = column * k + FLOOR;
+        if (beside) {
+            const vec row = eliminate_line(corner + STEP_ACROSS, beside, STEP_ACROSS, below, STEP_DOWN, norm);
+            t->off[i] = row * k + FLOOR;
+        }
     }
 }
 
@@ -78,7 +93,7 @@ static inline void bidiagonal_sweep(chain *t, int last, vec shift)
     vec left_gram = splat(HEADROOM * HEADROOM), right_gram = right * right + q[0] * e[0] * left_gram;
     vec balance = splat(1.0); /* the previous right gram over the previous left one */
     for (int i = 0; i < last; i++) {
-        if (SHORT_SIDE > RESCALE_PERIOD && i % RESCALE_PERIOD == RESCALE_PERIOD - 1) {
+        if (rescale_due(i, 6)) {
             const vec k = inverse_root_scale(right_gram) * HEADROOM;
             left *= k, right *= k, left_gram = left_gram * k * k, right_gram = right_gram * k * k;
         }
@@ -105,7 +120,7 @@ INLINE void solve_bidiagonal_pair(chain *t)
 }
 
 /* The singular values of B are the upper eigenvalues of [0 B; B^T 0], which reorders to a tridiagonal. */
-OUTLINE void bisect_bidiagonal(vec *values, const chain *t)
+SELDOM void bisect_bidiagonal(vec *values, const chain *t)
 {
     vec zeros[2 * SHORT_SIDE] = {{0}}, off[2 * SHORT_SIDE - 1];
     for (int i = 0; i < 2 * SHORT_SIDE - 1; i++)
@@ -117,8 +132,7 @@ OUTLINE void bisect_bidiagonal(vec *values, const chain *t)
 /* out[slot * ORDER + i] <- singular value i, ascending, with zeros first if ROWS < ORDER. */
 OUTLINE void singular_values(spectrum *s, vec *out)
 {
-    chain work[BATCH];
-    memcpy(work, s->reduced, sizeof work);
+    chain *work = memcpy(s->work, s->reduced, sizeof s->work);
     for (int last = SHORT_SIDE - 1; last > 1; last--) {
         for (int b = 0; b < BATCH; b++)
             work[b].off[last] = splat(0.0);

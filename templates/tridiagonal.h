@@ -17,15 +17,40 @@
 #define NEGLIGIBLE 0x1p-96 /* dropping one this small moves no eigenvalue by more than 4e-15 */
 #define FLOOR 0x1p-112     /* added to each, so that a sweep never divides by zero */
 
+/* Small matrices gain from straight-line code. Larger ones would only compile slowly. */
+#ifdef __clang__
+#define UNROLLED /* Clang chooses better by itself */
+#else
+#define UNROLLED _Pragma("GCC unroll 8")
+#endif
+#if ORDER <= 8
+#define UNROLLED_IF_SMALL UNROLLED
+#else
+#define UNROLLED_IF_SMALL
+#endif
+
+#define SELDOM OUTLINE __attribute__((cold))
+
 typedef struct { vec re, im; } cvec;
 
 /* A tridiagonal or bidiagonal matrix: off[i] is the squared modulus of the entry between i and i + 1. */
 typedef struct { vec diagonal[ORDER], off[ORDER]; } chain;
 
 typedef struct {
-    chain reduced[BATCH];
-    vec unit[BATCH]; /* what the results are multiplied by: 0 for a zero matrix, NaN if not finite */
+    chain reduced[BATCH]; /* kept as they are, for bisection */
+    chain work[BATCH];
+    vec unit[BATCH];      /* what the results are multiplied by: 0 for a zero matrix, NaN if not finite */
 } spectrum;
+
+/* Read x once. GCC would read it again for each product, and the loads would set the pace. */
+INLINE cvec fetch(const cvec *x)
+{
+    vec re = x->re, im = x->im;
+#if defined(LATTICE_X86) && LANES == 4 && defined(__AVX__)
+    __asm__("" : "+x"(re), "+x"(im));
+#endif
+    return (cvec){re, im};
+}
 
 /* Complex arithmetic, written so that each product fuses with a sum. */
 
@@ -33,6 +58,7 @@ INLINE vec abs2(cvec x) { return x.re * x.re + x.im * x.im; }
 INLINE cvec conjugate(cvec x) { return (cvec){x.re, -x.im}; }
 INLINE cvec scaled(cvec x, vec k) { return (cvec){x.re * k, x.im * k}; }
 INLINE cvec plus(cvec x, cvec y) { return (cvec){x.re + y.re, x.im + y.im}; }
+INLINE vec real_dot(cvec x, cvec y) { return x.re * y.re + x.im * y.im; }
 INLINE cvec times(cvec x, cvec y) { return (cvec){x.re * y.re - x.im * y.im, x.re * y.im + x.im * y.re}; }
 
 INLINE cvec plus_product(cvec sum, cvec x, cvec y)
@@ -70,6 +96,7 @@ INLINE vec inverse_power_of_two(vec x) { return (vec)((bits)splat(0x1p1023) - (b
 INLINE vec sum_of_squares(const cvec *x, int count)
 {
     vec re[2] = {{0}}, im[2] = {{0}};
+    UNROLLED_IF_SMALL
     for (int i = 0; i + 1 < count; i += 2) {
         re[0] += x[i].re * x[i].re, im[0] += x[i].im * x[i].im;
         re[1] += x[i + 1].re * x[i + 1].re, im[1] += x[i + 1].im * x[i + 1].im;
@@ -81,7 +108,7 @@ INLINE vec sum_of_squares(const cvec *x, int count)
 
 /* Bring each lane's largest entry near 1, and return the factor that undoes this.
  * Lanes that are not finite are cleared, and get NaN. */
-OUTLINE vec rescale(cvec *x, int count)
+SELDOM vec rescale(cvec *x, int count)
 {
     vec largest = {0}, poison = {0};
     for (int i = 0; i < count; i++) {
@@ -141,10 +168,12 @@ INLINE vec wilkinson_shift(vec previous, vec last, vec off)
     return last + half - (vec)((mask)root | ((mask)half & INT64_MIN));
 }
 
-/* A sweep carries products of pivots, each at least FLOOR^2. They start at HEADROOM^2, and go back
- * there every RESCALE_PERIOD rows, before they can underflow. */
-#define HEADROOM 0x1p400
-#define RESCALE_PERIOD 8
+/* A sweep carries a product that can shrink by FLOOR with each row, or by its square for a bidiagonal.
+ * It starts at HEADROOM^2, and is put back there every `period` rows, before it can underflow.
+ * If it leaves the range all the same, the results are not finite, and bisection takes over. */
+#define HEADROOM 0x1p300
+
+INLINE int rescale_due(int row, int period) { return ORDER > period && row % period == period - 1; }
 
 typedef vec shift_rule(const chain *t, int last);
 typedef void sweep_rule(chain *t, int last, vec shift);
@@ -181,7 +210,7 @@ INLINE void deflate(chain *batch, int last, shift_rule *choose_shift, sweep_rule
 }
 
 /* Eigenvalue number `index` of a tridiagonal matrix of norm below 2: slow, but it cannot fail. */
-OUTLINE vec bisect(const vec *diagonal, const vec *off, int size, int index)
+SELDOM vec bisect(const vec *diagonal, const vec *off, int size, int index)
 {
     vec middle = {0};
     for (double step = 1.0; step > 0x1p-56; step /= 2) {
@@ -210,8 +239,10 @@ INLINE mask failed_lanes(const vec *values, int count)
 /* Write unit * values in ascending order, by an insertion network. */
 INLINE void write_sorted(vec *restrict out, const vec *restrict values, int count, vec unit)
 {
+    UNROLLED_IF_SMALL
     for (int i = 0; i < count; i++) {
         vec x = values[i] * unit;
+        UNROLLED_IF_SMALL
         for (int j = 0; j < i; j++) {
             const vec y = out[j];
             out[j] = vmin(x, y);

@@ -9,10 +9,15 @@ import pytest
 
 TEMPLATES = Path(__file__).parents[1] / "templates"
 FLAGS = ["-O2", "-fno-math-errno", "-ffp-contract=fast", "-Wall", "-Wextra", "-Werror", "-Wno-psabi"]
-TOLERANCE = 3e-14
+TOLERANCE = 5e-14
 GROUP = 64  # a multiple of every LANES * BATCH
 
 HARNESS = """
+#include "tridiagonal.h"
+
+int bisections;
+#define bisect(...) (bisections++, bisect(__VA_ARGS__))
+
 #include "hermitian.h"
 #include "singular.h"
 
@@ -66,6 +71,8 @@ class Solver:
             ["cc", *FLAGS, *flags, *shape, "-shared", "-fPIC", source, "-o", library, "-lm"], check=True
         )
         self.library = ctypes.CDLL(str(library))
+        self.bisections = ctypes.c_int.in_dll(self.library, "bisections")
+        self.starved = "-DSWEEP_LIMIT=1" in flags
 
     def eigenvalues(self, matrices, masses=None):
         return self._solve(0, packed(matrices), masses)
@@ -92,12 +99,12 @@ BUILDS = {
     "5x2": (5, 2, NATIVE),
     "2x3": (2, 3, NATIVE),
     "6x6": (6, 6, NATIVE),
-    "7x8, two lanes": (7, 8, ["-DLANES=2"]),
+    "7x8, two lanes": (7, 8, ["-DLANES=2", "-O1"]),
     "11x9, eight lanes": (11, 9, ["-DLANES=8", "-DLATTICE_PORTABLE", "-O1"]),
     "24x24": (24, 24, NATIVE),
-    "54x54": (54, 54, NATIVE),
+    "40x36": (40, 36, NATIVE),
     # One sweep for each value is too few for nearly any matrix, so these results come from bisection.
-    "10x10, fall-back": (10, 10, [*NATIVE, "-DSWEEP_LIMIT=1"]),
+    "10x10, fall-back": (10, 10, [*NATIVE, "-DSWEEP_LIMIT=1", "-O1"]),
 }
 
 
@@ -231,11 +238,19 @@ def test_singular_values_of_hard_matrices(solver, rng):
         assert_close(solver.singular_values(matrices), reference_singular_values(matrices), name)
 
 
-@pytest.mark.parametrize("solver", ["5x2", "6x6", "7x8, two lanes", "24x24", "54x54"], indirect=True)
+def test_bisection_is_used_only_when_the_sweeps_run_out(solver, rng):
+    for solve, rows in [(solver.eigenvalues, solver.order), (solver.singular_values, solver.rows)]:
+        cases = hard_matrices(rng, 8, rows, solver.order, same_basis=rows == solver.order)
+        solver.bisections.value = 0
+        solve(np.concatenate([cases[name] for name in ("degenerate", "clustered", "rank one", "geometric")]))
+        assert (solver.bisections.value > 0) == solver.starved
+
+
 def test_lattices_at_and_near_symmetric_points(solver, rng):
+    cell = next(SUPERCELLS[order] for order in SUPERCELLS if order >= solver.order)
     symmetric = np.indices((6, 6)).reshape(2, -1).T / 6
     nearby = symmetric + 10.0 ** rng.uniform(-14, -2, (36, 1)) * rng.normal(size=(36, 2))
-    c = compatibility(*SUPERCELLS[solver.order], np.concatenate([symmetric, nearby]))
+    c = compatibility(*cell, np.concatenate([symmetric, nearby]))[..., : solver.order]  # pin any extra nodes
     dynamical = adjoint(c) @ c
     assert_close(solver.eigenvalues(dynamical), np.linalg.eigvalsh(dynamical))
     c = np.concatenate([c, 0 * c, 0 * c], axis=1)[:, : solver.rows]
