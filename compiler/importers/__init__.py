@@ -1,0 +1,1 @@
+"""Unit cells as other programs keep them, turned into lattices. `conversion.convert` lists the steps."""

@@ -1,0 +1,76 @@
+"""`import_cell`: one unit cell from another program's file."""
+
+import os
+import sys
+from typing import Any
+
+from ..api import Lattice, lattice_of
+from ..files import replacing
+from ..lattice.schema import at
+from ..lattice.writing import toml_text
+from ..runtime.errors import InputError, warn
+from .conversion import convert
+from .drawing import counted
+from .options import Options, make_options, writable
+from .source import Source, one_line
+
+
+def import_cell(
+    path: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    record: str | int | None = None,
+    members: str = "springs",
+    density: float | None = None,
+    radius: float | None = None,
+    E: float | None = None,
+    nu: float | None = None,
+    cell: Any = None,
+    tolerance: float | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> Lattice:
+    """The lattice in a .lat, Unit Cell Catalog, GRID/STRUT, .ltcx, OBJ, .wire or CSV file.
+
+    It merges periodic copies, joins cut struts and snaps rounded coordinates. Unless `quiet`, it says what
+    it did on standard error. It writes the lattice file `output`, but replaces one only with `overwrite`.
+
+    `record` picks one of many by its name, the start of its name, or its number (from 1).
+    `members="beams"` gives round struts with `E` (1) and `nu` (0.3), at a relative `density` or of one
+    `radius`; with neither, they have the file's radii, or else a density of 0.01.
+    `cell` replaces the bounding box: side lengths, lengths and angles in degrees, or rows of translations.
+    `tolerance` is the error in the coordinates, by default their last place. With 0, nothing is snapped.
+    """
+    options = make_options(members, density, radius, E, nu, cell, tolerance)
+    return import_with_text(Source(path), output, record, options, overwrite, quiet)[0]
+
+
+def import_with_text(
+    source: Source,
+    output: str | os.PathLike[str] | None,
+    wanted: str | int | None,
+    options: Options,
+    overwrite: bool,
+    quiet: bool,
+) -> tuple[Lattice, str]:
+    """The lattice, and the text of its file."""
+    target = None if output is None else writable(output, source.path, overwrite)
+    number, record = source.find(wanted)
+    place = source.place(number, record)
+    with at(place):
+        cell, tables, _, log = convert(record, options)
+    sizes = f"{counted(len(cell.positions), 'node')} and {counted(len(cell.members), options.members[:-1])}"
+    steps = [f"  {one_line(note, 1000)}" for note in log.notes]
+    if not quiet:
+        print(f"{place}: {source.format}, {cell.dimension}D, {sizes}", *steps, sep="\n", file=sys.stderr)
+    for warning in log.warnings:
+        warn(f"{place}: {one_line(warning, 2000)}")
+    cautions = [f"Warning: {one_line(warning, 2000)}" for warning in log.warnings]
+    text = toml_text(tables, "\n".join([f"Imported from {one_line(source.path.name)}:", *steps, *cautions]))
+    if target is not None:
+        try:
+            with replacing(target) as draft:
+                draft.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"cannot write {target}: {error.strerror}") from None
+    return lattice_of(cell), text

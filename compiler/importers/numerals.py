@@ -1,0 +1,64 @@
+"""Numbers as text, and what their digits tell about how they were rounded."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.errors import InputError
+
+LARGEST = 1e15
+FULL_DIGITS = 13  # later digits are the noise of floating point
+COARSEST = 4e-3  # a last place above this share of the cell is a designer's choice, not a rounding
+
+_DECIMAL = re.compile(r"[-+]?(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eE]([-+]?[0-9]{1,3}))?")
+_RATIO = re.compile(r"([-+]?[0-9]{1,9})/([1-9][0-9]{0,8})")
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})
+
+
+class Numeral(NamedTuple):
+    value: float
+    step: float  # the last written place
+    digits: int  # how many are significant
+
+
+@lru_cache(maxsize=1 << 14)
+def numeral(text: str) -> Numeral:
+    plain = text.strip().translate(_SPELLINGS)
+    if ratio := _RATIO.fullmatch(plain):
+        return numeral(repr(int(ratio[1]) / int(ratio[2])))
+    if len(plain) > 100 or not (match := _DECIMAL.fullmatch(plain)):
+        raise InputError(f"{text[:40]!r} is not a number")
+    value, digits = float(plain), len((match[1] + match[2]).lstrip("0"))
+    if abs(value) > LARGEST:
+        raise InputError(f"{text[:40]} is beyond the limit of {LARGEST:g} on numbers")
+    if digits > FULL_DIGITS:
+        _, step, digits = numeral(f"{value:.{FULL_DIGITS}g}")
+        return Numeral(value, step, digits)
+    return Numeral(value, 10.0 ** min(int(match[3] or 0) - len(match[2]), 15), digits)
+
+
+def whole_number(text: str) -> int:
+    match = re.fullmatch(r"([-+]?[0-9]{1,15})(\.0*)?", text)
+    if not match:
+        raise InputError(f"{text[:40]!r} is not a node's number")
+    return int(match[1])
+
+
+def rounding_of(values: np.ndarray, steps: np.ndarray, digits: np.ndarray, size: float) -> float:
+    """The last place to which coordinates were rounded, or 0 if they are short enough to be exact."""
+    telling = np.abs(values) > 1e-12 * size
+    if not telling.any():
+        return 0.0
+    values, steps, digits = values[telling], steps[telling], digits[telling]
+    unit, most = float(steps.min()), digits.max()
+    if unit > COARSEST * size:
+        return 0.0
+    # A format such as %g keeps a number of digits, so its large values are the coarsest.
+    if most >= 5 and (coarse := float(steps[digits == most].max())) <= 2e-4 * size:
+        unit = max(unit, coarse)
+    largest = float(np.abs(values).max())
+    if most > 7 and (np.abs(values.astype(np.float32) - values) <= steps).all():
+        unit = max(unit, 1.2e-7 * largest)
+    return max(unit, 2e-13 * largest)

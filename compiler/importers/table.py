@@ -1,0 +1,60 @@
+"""A record's row in a catalogue's table, and the table as CSV."""
+
+import csv
+from collections.abc import Sequence
+from typing import Any, TextIO
+
+import numpy as np
+
+from ..analysis.constants import survey_constants
+from ..files import spreadsheet_text
+from ..homogenization.softness import survey_at
+from ..mechanics.network import elastic_network
+from .conversion import Imported
+
+Row = dict[str, Any]
+_FIRST = (
+    *("record", "name", "dimension", "nodes", "struts", "density"),
+    *("class", "periodic_mechanisms", "affine_mechanisms"),
+)
+_LAST = ("warning", "error")
+_CONSTANTS = ("E1", "E2", "E3", "G12", "G13", "G23", "nu12", "nu13", "nu21", "nu23", "nu31", "nu32", "bulk")
+
+
+def empty_row(number: int, name: str) -> Row:
+    blank = dict.fromkeys((*_FIRST, *_CONSTANTS, "K0"))
+    return blank | {"record": number, "name": name} | dict.fromkeys(_LAST, "")
+
+
+def results(imported: Imported) -> Row:
+    """Homogenize in floating point, at the defaults."""
+    cell = imported.cell
+    survey = survey_at(elastic_network(cell), cell.defaults)
+    strains, softness = survey.layout.strain_count, survey.softness
+    return {
+        "dimension": cell.dimension,
+        "nodes": len(cell.positions),
+        "struts": len(cell.members),
+        "density": imported.density,
+        "class": softness.kind,
+        "periodic_mechanisms": softness.periodic,
+        "affine_mechanisms": softness.affine,
+        **survey_constants(survey),
+        # The other fields are mechanisms, on which K0 is zero.
+        "K0": survey.recipe.K0[:strains, :strains].copy(),
+        "warning": "; ".join([*imported.log.warnings, *survey.doubts()]),
+    }
+
+
+def write_csv(rows: Sequence[Row], stream: TextIO) -> None:
+    """One line for each row, with K0 as its upper triangle. Columns that no row uses are left out."""
+    size = max((len(row["K0"]) for row in rows if row["K0"] is not None), default=0)
+    entries = list(zip(*(indices.tolist() for indices in np.triu_indices(size))))
+    keys = [*_FIRST, *(key for key in _CONSTANTS if any(row[key] is not None for row in rows))]
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow([*keys, *(f"K0_{i + 1}{j + 1}" for i, j in entries), *_LAST])
+    for row in rows:
+        K0 = [] if row["K0"] is None else row["K0"].tolist()
+        values = [row[key] for key in keys] + [K0[i][j] if j < len(K0) else None for i, j in entries]
+        values += [row[key] for key in _LAST]
+        writer.writerow([spreadsheet_text(x) if isinstance(x, str) else x for x in values])
