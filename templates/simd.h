@@ -25,8 +25,8 @@
 #define INLINE static inline __attribute__((always_inline, unused))
 #define OUTLINE static __attribute__((noinline, unused))
 
-typedef double vec __attribute__((vector_size(8 * LANES), may_alias));
-typedef int64_t mask __attribute__((vector_size(8 * LANES), may_alias)); /* all ones or zero */
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones or zero */
 typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 INLINE vec splat(double x) { return x - (vec){0}; }

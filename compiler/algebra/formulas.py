@@ -110,7 +110,7 @@ class Formulas:
 
     def _in_angles(self, polynomial: Polynomial, degrees: Counter[int]) -> Polynomial:
         context = self._context
-        terms = {}
+        terms: dict[tuple[int, ...], flint.fmpq] = {}
         for powers, c in polynomial.terms():
             spread = [0] * (SLOTS * len(_ROLES))
             for slot, power in enumerate(powers):
@@ -119,15 +119,18 @@ class Formulas:
                 else:
                     spread[slot * 5] = power
             terms[tuple(spread)] = c
-        result = context.from_dict(terms)
-        for slot, degree in degrees.items():
-            if degree % 2 == 0:
-                cos, sin, half_cos, half_sin = (context.gen(slot * 5 + role) for role in range(1, 5))
-                result = _replace(result, half_cos**2, (1 + cos) / 2)
-                result = _replace(result, half_sin**2, (1 - cos) / 2)
-                result = _replace(result, half_cos * half_sin, sin / 2)
-                result = min(result, _replace(result, cos**2, 1 - sin**2), key=len)
-        return result
+        # Each monomial in the other generators gets the form that suits it.
+        groups: dict[tuple[int, ...], dict] = {}
+        for powers, c in terms.items():
+            groups.setdefault(powers[::5], {})[powers] = c
+        total = context.constant(0)
+        for group in groups.values():
+            part = context.from_dict(group)
+            for slot, degree in degrees.items():
+                if degree % 2 == 0:
+                    part = _in_whole_angle(part, *(context.gen(slot * 5 + role) for role in range(1, 5)))
+            total += part
+        return total
 
     def to_sympy(self, formula: Formula, atom: Callable[[Atom], sympy.Expr]) -> sympy.Expr:
         factors = [factor_to_sympy(factor, atom) ** power for factor, power in formula.powers.items()]
@@ -136,6 +139,25 @@ class Formulas:
             roots = [atom((slot, "value")) for slot, power in enumerate(powers) if power]
             constant += sympy.Mul(sympy.Rational(int(c.p), int(c.q)), *roots)
         return sympy.Mul(constant, *factors)
+
+
+def _in_whole_angle(
+    form: Polynomial, cos: Polynomial, sin: Polynomial, half_cos: Polynomial, half_sin: Polynomial
+) -> Polynomial:
+    """Of the ways to write an even form, one whose terms share a sign, and else the shortest."""
+    form = _replace(_replace(form, half_cos**2, (1 + cos) / 2), half_sin**2, (1 - cos) / 2)
+    form = _replace(form, half_cos * half_sin, sin / 2)
+    if len(form) == 1:
+        return form
+    slots = [cos.degrees().index(1), sin.degrees().index(1)]
+    terms = [
+        (form.context().term(c, powers), int(sum(powers[slot] for slot in slots)))
+        for powers, c in form.terms()
+    ]
+    top = max(degree for _, degree in terms)
+    homogeneous = sum((term * (cos**2 + sin**2) ** ((top - degree) // 2) for term, degree in terms), 0 * form)
+    choices = (form, _replace(form, cos**2, 1 - sin**2), homogeneous)
+    return min(choices, key=lambda choice: (len({c > 0 for c in choice.coeffs()}), len(choice)))
 
 
 def _replace(polynomial: Polynomial, monomial: Polynomial, by: Polynomial) -> Polynomial:

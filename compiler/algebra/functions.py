@@ -238,13 +238,17 @@ class Functions:
         return "in range" if (values > 0).all() or (values < 0).all() else ""
 
 
+def never_negative(generator: Generator, parameters: Mapping[str, Parameter]) -> bool:
+    return (
+        generator.kind in _NEVER_NEGATIVE
+        or generator.kind == "parameter"
+        and parameters[generator.name].positive
+    )
+
+
 def is_one_signed(field: Field, polynomial: Polynomial, parameters: Mapping[str, Parameter]) -> bool:
     """Whether all terms have one sign, wherever the positive parameters are positive."""
-    unsigned = [
-        slot
-        for slot, g in enumerate(field.generators)
-        if g.kind not in _NEVER_NEGATIVE and not (g.kind == "parameter" and parameters[g.name].positive)
-    ]
+    unsigned = [slot for slot, g in enumerate(field.generators) if not never_negative(g, parameters)]
     if any(powers[slot] % 2 for powers in polynomial.monoms() for slot in unsigned):
         return False
     return len({coefficient > 0 for coefficient in polynomial.coeffs()}) == 1

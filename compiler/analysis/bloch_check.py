@@ -1,4 +1,4 @@
-"""The exact Bloch problem, as a check on the homogenized tensors that shares nothing with the recipe."""
+"""The exact Bloch problem, as a check on the homogenized tensors that uses none of the recipe's expansions."""
 
 from collections.abc import Mapping
 
@@ -6,12 +6,25 @@ import numpy as np
 
 from ..homogenization.expansion import MANDEL
 from ..homogenization.numeric import NumericCell
+from ..homogenization.recipe import Layout
+from ..mechanics.rows import Rows
 
 Tensors = Mapping[str, np.ndarray]
-MAX_UNKNOWNS = 1500
+MAX_UNKNOWNS = 800
 
 
-def bloch_error(numeric: NumericCell, tensors: Tensors, direction: np.ndarray) -> tuple[float, float]:
+def bloch_matrix(rows: Rows, q: np.ndarray) -> np.ndarray:
+    """C(q), with phases at the nodes and the members' centres."""
+    matrix = np.zeros((rows.network.row_count, rows.network.unknown_count), dtype=complex)
+    np.add.at(
+        matrix, (rows.row[:, None], rows.columns), rows.weights * np.exp(1j * (rows.offsets @ q))[:, None]
+    )
+    return matrix
+
+
+def bloch_error(
+    numeric: NumericCell, layout: Layout, tensors: Tensors, direction: np.ndarray
+) -> tuple[float, float]:
     """How far `tensors` are from the exact long-wave stiffness along `direction`, and the noise in that.
 
     The exact stiffness, condensed onto the mean displacement, the θ and the ρ, is analytic in the wave
@@ -20,7 +33,7 @@ def bloch_error(numeric: NumericCell, tensors: Tensors, direction: np.ndarray) -
     """
     direction = direction / np.linalg.norm(direction)
     count, length = 16, numeric.length
-    problem = _CondensedProblem(numeric, tensors)
+    problem = _CondensedProblem(numeric, layout, tensors)
     best = (np.inf, np.inf)
     # Soft modes put poles near the origin, so shrink the circle until the series has died out.
     for radius in 0.2 * 0.3 ** np.arange(10):
@@ -40,19 +53,18 @@ def bloch_error(numeric: NumericCell, tensors: Tensors, direction: np.ndarray) -
 class _CondensedProblem:
     """Both stiffnesses on (i k u, θ, ρ), in units that make their entries of order 1."""
 
-    def __init__(self, numeric: NumericCell, tensors: Tensors) -> None:
+    def __init__(self, numeric: NumericCell, layout: Layout, tensors: Tensors) -> None:
         self.numeric, self.tensors = numeric, tensors
         network, rows = numeric.network, numeric.rows
         self.d, self.strains = len(rows.basis), len(MANDEL[len(rows.basis)])
         self.volume = abs(np.linalg.det(rows.basis))
         self.stiffness = numeric.typical_stiffness(rows)
-        self.recipe = recipe = numeric.recipe()
-        self.layout = layout = recipe.layout
+        self.layout, recipe = layout, numeric.recipe(layout)
         free = layout.kinematic_count
         # The meaning of each θ and ρ, in the basis that the tensors under test have chosen.
         self.imposed = -recipe.El[network.member_rows :, self.strains : free]
         self.shapes = tensors["Y0"][:, self.strains : free] * ~self.imposed.any(axis=0)
-        self.stresses = tensors["stresses"]
+        self.stresses = recipe.stresses
         theta = numeric.length / np.abs(tensors["Y0"][:, self.strains : free] / numeric.units[:, None]).max(
             axis=0
         )
@@ -66,9 +78,7 @@ class _CondensedProblem:
     def _strains(self, q: np.ndarray, k: complex) -> np.ndarray:
         """The rows on (i k u, θ, inner shifts), for the wave exp(i k q·x)."""
         rows, network, d = self.numeric.rows, self.numeric.network, self.d
-        C = np.zeros((network.row_count, network.unknown_count), dtype=complex)
-        phases = np.exp(1j * k * (rows.offsets @ q))
-        np.add.at(C, (rows.row[:, None], rows.columns), rows.weights * phases[:, None])
+        C = bloch_matrix(rows, k * q)
         carried = network.translations.T / (1j * k)
         # The nodes turn with the mean displacement, by half its curl.
         curl = np.array([[-q[1], q[0]]]) if d == 2 else np.cross(q, np.eye(3)).T

@@ -1,0 +1,106 @@
+"""`build`, `list` and `check`."""
+
+import argparse
+import keyword
+import time
+from pathlib import Path
+from typing import Any
+
+from ..api import cell_of
+from ..lattice.cell import Cell
+from ..lattice.reading import CATALOGUE, catalogue_names, read_cell
+from ..native import cache
+from ..runtime.kernels import Kernels
+from .options import add_command, add_lattice_arguments, lattice_from, note
+
+
+def register(commands: Any) -> None:
+    build = add_command(commands, "build", "derive a lattice's moduli, and compile them to a package", _build)
+    add_lattice_arguments(build)
+    build.add_argument(
+        "--out", default="build", metavar="DIR", help="where the package goes (default: build)"
+    )
+    build.add_argument("--name", metavar="MODULE", help="the package's name (default: LATTICE_kernels)")
+    listing = add_command(commands, "list", "show the catalogue", _list)
+    listing.add_argument("name", nargs="?", help="print this lattice's file, to copy and change")
+    check = add_command(commands, "check", "compare compiled, symbolic and exact Bloch results", _check)
+    add_lattice_arguments(check)
+    for parser in (build, check):
+        parser.add_argument("--method", choices=cache.METHODS, default="auto", help="default: auto")
+
+
+def _kernels(cell: Cell, method: str) -> Kernels:
+    start = time.perf_counter()
+
+    def progress(stage: str) -> None:
+        note(f"[{time.perf_counter() - start:5.1f} s] {stage}")
+
+    progress(f"read {cell.name}")
+    if kernels := cache.lookup(cell, method):
+        progress("found its kernels in the cache")
+        return kernels
+    from ..pipeline import build
+
+    kernels = build(cell, method, progress)
+    progress("done")
+    return kernels
+
+
+def _build(arguments: argparse.Namespace) -> None:
+    from ..codegen.rendering import c_prefix
+    from ..native.package import check_destination, write_package
+
+    cell, folder = cell_of(lattice_from(arguments)), Path(arguments.out)
+    module = arguments.name or f"{c_prefix(cell.name)}_kernels"
+    check_destination(folder, module)
+    kernels = _kernels(cell, arguments.method)
+    paths = write_package(kernels, folder, module)
+    print(f"\n{kernels._description['summary']}\n\nWrote {folder / module}/")
+    for path in paths:
+        print(f"  {path.stat().st_size / 1000:6.1f} kB  {path.name}")
+    print(f"\nUse it from Python:\n\n  import sys; sys.path.insert(0, {str(folder)!r})")
+    print(f"  import numpy as np, {module}\n  {module}.K0({_example_grid(cell)})")
+
+
+def _example_grid(cell: Cell) -> str:
+    """A short sweep of the first parameter, near its default, where nothing is likely to be critical."""
+    from ..mechanics.network import generic_point
+
+    if not cell.parameters:
+        return ""
+    first = cell.parameters[0]
+    ends = sorted(generic_point(cell, spread=spread)[first.name] for spread in (0.02, 0.4))
+    grid = f"np.linspace({ends[0]:.3g}, {ends[1]:.3g}, 1000)"
+    return f"**{{{first.name!r}: {grid}}}" if keyword.iskeyword(first.name) else f"{first.name}={grid}"
+
+
+def _list(arguments: argparse.Namespace) -> None:
+    if arguments.name:
+        if arguments.name not in catalogue_names():
+            from ..lattice.parser import unknown
+
+            raise unknown("catalogue name", arguments.name, catalogue_names())
+        print((CATALOGUE / f"{arguments.name}.toml").read_text(encoding="utf-8"), end="")
+        return
+    print(f"{'name':18}{'':4}{'nodes':>5}  {'members':18}parameters")
+    for name in catalogue_names():
+        cell = read_cell(name)
+        kinds = ", ".join(dict.fromkeys(f"{member.kind}s" for member in cell.members))
+        print(f"{name:18}{cell.dimension}D  {len(cell.positions):5}  {kinds:18}{', '.join(cell.defaults)}")
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    from ..analysis.checks import run_checks
+
+    cell = cell_of(lattice_from(arguments))
+    kernels = _kernels(cell, arguments.method)
+    from ..pipeline import model_if_cheap, surveys
+
+    results = run_checks(kernels, surveys(cell)[0], model_if_cheap(cell, kernels.method))
+    print(f"{cell.name} ({kernels.method})")
+    for result in results:
+        figures = "" if result.error is None else f"{result.error:8.1e}  (limit {result.limit:.0e})"
+        print(f"  {result.verdict:8}{result.title:46}{figures}{result.remark}")
+    failed = any(result.verdict == "FAILED" for result in results)
+    print("Some checks FAILED." if failed else "All the checks that ran have passed.")
+    return int(failed)

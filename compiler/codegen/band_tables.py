@@ -1,0 +1,123 @@
+"""The layout of the Bloch problem: which phases it needs, and where each member's products go."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..lattice.cell import Cell
+from ..lattice.transforms import segmented
+from ..mechanics import strains
+from ..mechanics.network import elastic_network, inertia_network
+from ..mechanics.rows import float_rows
+from .row_tables import RowTables
+
+# Beyond this many unknowns the gain over LAPACK is below three, and a vector of matrices overflows the cache.
+MAX_COMPILED_ORDER = 96
+Offset = tuple[int, ...]
+
+
+class BandTables:
+    def __init__(self, cell: Cell) -> None:
+        cell = segmented(cell)
+        elastic, inertia = elastic_network(cell), inertia_network(cell)
+        self.rows = RowTables([elastic, inertia], slopes=False)
+        self.order, self.first = elastic.unknown_count, elastic.first_unknown.tolist()
+        self.elastic_members, self.elastic_rows = len(cell.members), elastic.row_count
+        self.rigid = np.flatnonzero(elastic.rigid).tolist()
+        self.springs_only = all(member.kind == "spring" for member in cell.members)
+        self.consistent_mass = any(group.law is strains.beam_inertia for group in inertia.groups)
+        self.compiled = self.order <= MAX_COMPILED_ORDER and self.elastic_rows <= 8 * MAX_COMPILED_ORDER
+        self.compiled = (
+            self.compiled and not self.rigid and bool(inertia.groups) and self._all_have_mass(inertia)
+        )
+        self.sizes: list[tuple[str, int, str]] = []
+        self.tables: list[tuple[str, list[Any], str]] = []
+        self._phases: dict[Offset, int] = {(0,) * cell.dimension: 0}
+        self._recipes: list[int] = []
+        if self.compiled:
+            self._lay_out()
+
+    def _all_have_mass(self, inertia: Any) -> bool:
+        rows = float_rows(inertia, inertia.cell.defaults)
+        matrix = np.zeros((inertia.row_count, self.order), dtype=complex)
+        # At q = 0 and elsewhere alike, each member's own mass matrix is what must be definite.
+        np.add.at(
+            matrix, (rows.row[:, None], rows.columns), rows.weights * np.sqrt(rows.stiffness[rows.row, None])
+        )
+        norms = np.linalg.norm(matrix, axis=0)
+        return bool(norms.all() and np.linalg.matrix_rank(matrix / norms, 1e-7) == self.order)
+
+    def _phase(self, offset: Offset) -> int:
+        if offset not in self._phases:
+            rests = {known: tuple(a - b for a, b in zip(offset, known)) for known in self._phases}
+            pair = next(
+                ((self._phases[k], self._phases[rest]) for k, rest in rests.items() if rest in self._phases),
+                (0, 0),
+            )
+            self._recipes += [*pair, *offset]
+            self._phases[offset] = len(self._phases)
+            self._phases[tuple(-x for x in offset)] = len(self._phases)
+        return self._phases[offset]
+
+    def _lay_out(self) -> None:
+        rows, first = self.rows, self.first
+        products: list[tuple[int, Offset]] = []
+        for law, _, start, _, _ in rows.members[: None if self.consistent_mass else self.elastic_members]:
+            for (node, cell), (other, other_cell) in product(
+                rows.ends[start : start + rows.laws[law].ends], repeat=2
+            ):
+                offset = tuple(b - a for a, b in zip(cell, other_cell))
+                for i, j in product(
+                    range(first[node], first[node + 1]), range(first[other], first[other + 1])
+                ):
+                    if j <= i:
+                        products.append((i * (i + 1) // 2 + j, offset))
+        for offset in sorted({offset for _, offset in products}, key=lambda x: (sum(map(abs, x)), x)):
+            self._phase(offset)
+        keys = [(entry, self._phase(offset)) for entry, offset in products]
+        couplings = {key: index for index, key in enumerate(sorted(set(keys)))}
+        starts = np.searchsorted(
+            [entry for entry, _ in couplings], np.arange(self.order * (self.order + 1) // 2 + 1)
+        )
+        end_phases = [self._phase(tuple(cell)) for _, cell in rows.ends]
+        self.compiled = len(couplings) < 2**15
+        self.sizes = [
+            ("ORDER", self.order, "unknowns"),
+            ("ROWS", self.elastic_rows, "of stiffness; those of inertia follow"),
+            ("ELASTIC_MEMBERS", self.elastic_members, "likewise"),
+            ("CONSISTENT_MASS", int(self.consistent_mass), "or else the masses are at the nodes"),
+            ("PHASES", len(self._phases), "distinct cell offsets"),
+            ("COUPLINGS", len(couplings), "pairs of a matrix entry and a phase"),
+        ]
+        self.tables = [
+            ("int first_unknown", first, "Where each node's unknowns start."),
+            (
+                "int phase_recipes",
+                self._recipes,
+                "For each odd phase: two phases to multiply (or 0, 0), and its cell.",
+            ),
+            ("short end_phases", end_phases, "The phase of each end's cell."),
+            ("short coupling_starts", starts.tolist(), "Where each entry's couplings start."),
+            ("short coupling_phases", [phase for _, phase in couplings], "Each coupling's phase."),
+            (
+                "short coupling_of_product",
+                [couplings[key] for key in keys],
+                "Where each product of two weights goes.",
+            ),
+        ]
+
+    def description(self) -> dict[str, Any]:
+        rows = self.rows
+        return {
+            "compiled": self.compiled,
+            "first_unknown": self.first,
+            "width": rows.width,
+            "elastic_rows": self.elastic_rows,
+            "rigid_rows": self.rigid,
+            "springs_only": self.springs_only,
+            "strains": [rows.laws[member[0]].strains for member in rows.members],
+            "ends": [rows.laws[member[0]].ends for member in rows.members],
+            "end_nodes": [node for node, _ in rows.ends],
+            "end_cells": [cell for _, cell in rows.ends],
+        }

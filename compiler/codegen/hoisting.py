@@ -1,0 +1,131 @@
+"""The energy at fixed fields, as a few functions of the shape with weights that are computed once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import flint
+import numpy as np
+import sympy
+
+from ..algebra.field import Element
+from .polynomials import Polynomials, Powers
+from .statements import c_lines, symbol
+
+_MAX_SHAPES = 80
+
+
+@dataclass
+class HoistedEnergy:
+    count: int
+    terms: list[tuple[int, int, int, int, float]]  # weight, scale, the two inputs, factor
+    scale_count: int
+    scale_lines: list[str]
+    lines: list[str]
+    fixed: list[int]  # the parameters that only scale, and go into the weights
+    varying: list[str]
+
+
+def hoisted_energy(polynomials: Polynomials, tensors: Mapping[str, np.ndarray]) -> HoistedEnergy | None:
+    n, d = tensors["A0"].shape[1:]
+    # Each tensor is a matrix between two parts of the input (l, dl, ddl).
+    blocks = (("K0", 0, 0, 0.5), ("A0", 0, n, 1.0), ("B0", n, n, 0.5), ("C0", 0, n + n * d, 1.0))
+    entries = [
+        (first + i, second + j, half, x)
+        for name, first, second, half in blocks
+        for (i, j), x in np.ndenumerate(tensors[name].reshape(n * d if name == "B0" else n, -1))
+        if x
+    ]
+    products = {x: polynomials.product(x) for *_, x in entries}
+    scaling = _scaling_factors(
+        polynomials, {number for _, powers in products.values() for number, _ in powers}
+    )
+    field = polynomials.field
+
+    def split(powers: Powers) -> tuple[Powers, Powers]:
+        return tuple(p for p in powers if p[0] in scaling), tuple(p for p in powers if p[0] not in scaling)
+
+    # Each distinct shape exactly, with the number by which it differs from its product of polynomials.
+    shapes: dict[Powers, tuple[Element, float]] = {}
+    for x, (_, powers) in products.items():
+        scale, shape = split(powers)
+        if shape not in shapes:
+            exact = x / polynomials.derivation.formulas.formula(x).constant
+            exact /= math.prod(
+                (field.element(field.variables[scaling[k]]) ** p for k, p in scale), start=field.one
+            )
+            shapes[shape] = exact, polynomials.product(exact).coefficient
+    if not any(shapes) or len(shapes) > _MAX_SHAPES:
+        return None
+    basis, combinations = _independent(polynomials, shapes)
+
+    scales = list(dict.fromkeys(split(powers)[0] for _, powers in products.values()))
+    sums: dict[tuple[int, int, int, int], float] = {}
+    for a, b, half, x in entries:
+        scale, shape = split(products[x].powers)
+        for weight, share in combinations[shape].items():
+            key = (weight, scales.index(scale), min(a, b), max(a, b))
+            sums[key] = sums.get(key, 0) + half * products[x].coefficient * share
+    statements, names = polynomials.program(scales)
+    scale_lines = c_lines(statements, [(f"scales[{i}] = ", names[scale]) for i, scale in enumerate(scales)])
+    statements, names = polynomials.program(basis)
+    total = sympy.Add(*(symbol(f"weight[{i}]") * names[shape] for i, shape in enumerate(basis)))
+    fixed = {field.generators[slot].name for slot in scaling.values()}
+    return HoistedEnergy(
+        len(basis),
+        [(*key, factor) for key, factor in sorted(sums.items())],
+        len(scales),
+        scale_lines,
+        c_lines(statements, [("out[first + v] = ", total)]),
+        [index for index, name in enumerate(polynomials.words) if name in fixed],
+        [word for name, word in polynomials.words.items() if name not in fixed],
+    )
+
+
+def _scaling_factors(polynomials: Polynomials, numbers: set[int]) -> dict[int, int]:
+    """The polynomials that are one parameter, which occurs nowhere else; each with that parameter's slot."""
+    generators = polynomials.field.generators
+    lone, entangled = {}, set()
+    for number in numbers:
+        slots = [slot for _, monomial in polynomials.table[number] for (slot, _), _ in monomial]
+        if len(polynomials.table[number]) == len(slots) == 1 and generators[slots[0]].kind == "parameter":
+            lone[number] = slots[0]
+        else:
+            entangled.update(*(generators[slot].parameters for slot in slots))
+    return {number: slot for number, slot in lone.items() if generators[slot].name not in entangled}
+
+
+def _independent(
+    polynomials: Polynomials, shapes: Mapping[Powers, tuple[Element, float]]
+) -> tuple[list[Powers], dict[Powers, dict[int, float]]]:
+    """A basis among the shapes, and each shape in it.
+
+    The mildest poles come first, so no shape is written as a difference of more singular ones.
+    """
+    ordered = sorted(
+        shapes,
+        key=lambda powers: (
+            sum(-p for _, p in powers if p < 0),
+            sum(len(polynomials.table[k]) * abs(p) for k, p in powers),
+        ),
+    )
+    common = polynomials.field.unit
+    for exact, _ in shapes.values():
+        common = polynomials.field.product(common, exact.bottom / common.gcd(exact.bottom), 0)
+    columns = [(shapes[shape][0].top * (common / shapes[shape][0].bottom)).to_dict() for shape in ordered]
+    monomials = sorted(set().union(*columns))
+    polynomials.field.charge(len(monomials) * len(columns))
+    reduced, rank = flint.fmpq_mat(
+        [[column.get(monomial, 0) for column in columns] for monomial in monomials]
+    ).rref()
+    rows = reduced.tolist()[:rank]
+    basis = [ordered[next(index for index, x in enumerate(row) if x)] for row in rows]
+    combinations = {
+        shape: {
+            i: float(row[index]) * shapes[basis[i]][1] / shapes[shape][1]
+            for i, row in enumerate(rows)
+            if row[index]
+        }
+        for index, shape in enumerate(ordered)
+    }
+    return basis, combinations

@@ -1,0 +1,80 @@
+"""Jinja, and the few ways in which Python values become C. No user's text passes unchanged."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cache
+from typing import Any
+
+import jinja2
+
+from ..resources import TEMPLATES
+
+
+def double(value: float) -> str:
+    """A C literal that is a double whatever its size, and reads back exactly."""
+    value = float(value)
+    if math.isnan(value):
+        return "NAN"
+    return repr(value) if math.isfinite(value) else "INFINITY" if value > 0 else "-INFINITY"
+
+
+def braces(value: Any) -> str:
+    return "{" + ", ".join(map(braces, value)) + "}" if isinstance(value, list | tuple) else str(int(value))
+
+
+def ascii_word(text: str) -> str:
+    """`text` in ASCII letters, digits and underscores, with Greek letters spelt out."""
+
+    def spelt(letter: str) -> str:
+        name = unicodedata.name(letter, "")
+        if not name.startswith("GREEK"):
+            return letter
+        return name.split()[-1].capitalize() if "CAPITAL" in name else name.split()[-1].lower()
+
+    plain = "".join(spelt(x) for x in unicodedata.normalize("NFKD", text) if not unicodedata.combining(x))
+    return re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:40]
+
+
+def c_prefix(name: str) -> str:
+    word = ascii_word(name)
+    return word if word[:1].isalpha() else f"lattice_{word}".rstrip("_")
+
+
+def distinct_words(names: Iterable[str]) -> list[str]:
+    words: list[str] = []
+    for name in names:
+        word = ascii_word(name) or "x"
+        while word in words:
+            word += f"_{len(words)}"
+        words.append(word)
+    return words
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(double=double, braces=braces)
+    return environment
+
+
+def render(template: str, **context: Any) -> str:
+    return re.sub(r"\n{3,}", "\n\n", _environment().get_template(template).render(**context))
+
+
+def with_support(sources: dict[str, str]) -> dict[str, str]:
+    """`sources`, and the shared headers that they need."""
+    waiting = [name for text in sources.values() for name in re.findall(r'#include "support/(\w+\.h)"', text)]
+    found = dict(sources)
+    for name in waiting:
+        if f"support/{name}" not in found:
+            found[f"support/{name}"] = text = (TEMPLATES / name).read_text(encoding="utf-8")
+            waiting += re.findall(r'#include "(\w+\.h)"', text)
+    return found

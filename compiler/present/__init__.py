@@ -1,0 +1,1 @@
+"""Results as text, LaTeX and JSON. It knows nothing of how they were found."""

@@ -1,0 +1,280 @@
+/* The cell problem P of Audoly et al. (2.16): its assembly, its null space and its pseudo-inverse.
+ *
+ * The unknowns are the nodes' shifts and the rigid rows' multipliers. Each rigid row also acts as a
+ * spring, which changes no solution and makes the shifts' block definite. A spring to the ground at each
+ * of the `pivots` removes the null space; projecting before and after a solve then gives P^+. */
+#ifndef LATTICE_CELL_PROBLEM_H
+#define LATTICE_CELL_PROBLEM_H
+
+#define STRAINS (DIMENSION * (DIMENSION + 1) / 2)
+#define LOADED (STRAINS + MODES) /* the fields beyond these strain nothing */
+#define NULLS (MECHANISMS + STRESSES)
+#define MAX_CONDITION 1e9 /* beyond it, fewer than six digits would be left */
+
+typedef vec strains[STRAIN_ROWS];
+
+struct state {
+    rows rows;
+    mask good;
+    vec signed_volume, inverse_volume;
+    strains augmented; /* the stiffnesses, with the rigid rows' springs */
+    unknowns scale;    /* a typical diagonal entry for each unknown */
+    sparse_matrix matrix;
+    unknowns null[NULLS + 1]; /* orthonormal: the mechanisms, then the constraint stresses */
+    vec measures[NULLS + 1][NULLS + 1];
+    unknowns echelon[NULLS + 1], sides[LOADED + 1];
+    unknowns Y0[FIELDS], Y1[FIELDS * DIMENSION];
+    strains E0[FIELDS], S0[FIELDS], E1[FIELDS * DIMENSION], S1[FIELDS * DIMENSION];
+    strains scratch[LOADED];
+    rows slopes;
+};
+
+/* Runs the statement that follows for each term: the part of the end `e` in `row`, with its weights `w`. */
+#define EACH_TERM(r)                                                                                  \
+    for (const member *m = members; m < members + MEMBERS; m++)                                       \
+        for (int row = m->row, term = m->term; row < m->row + STRAINS_OF(m); row++)                   \
+            for (int e = m->end; e < m->end + ENDS_OF(m); e++, term++)                                \
+                for (const vec *w = (r)->weight[term]; w; w = NULL)
+
+INLINE int place_of(int e) { return node_blocks[ends[e].node] * WIDTH; }
+
+INLINE vec weighted(const vec *w, const vec *y)
+{
+    vec sum = w[0] * y[0];
+    EACH(i) if (i) sum += w[i] * y[i];
+    return sum;
+}
+
+static vec inner(const vec *a, const vec *b, int count)
+{
+    vec even = {0}, odd = {0};
+    for (int i = 1; i < count; i += 2)
+        even += a[i - 1] * b[i - 1], odd += a[i] * b[i];
+    return even + odd + (count % 2 ? a[count - 1] * b[count - 1] : splat(0.0));
+}
+
+static void add_multiple(vec *x, vec factor, const vec *y)
+{
+    for (int i = 0; i < UNKNOWNS; i++)
+        x[i] += factor * y[i];
+}
+
+/* The size of a row's weights, with rotations measured by the displacement that they cause. */
+INLINE vec weight_squared(const vec *w, vec inverse_length2)
+{
+    vec sum = {0};
+    EACH(i) sum += w[i] * w[i] * (i < DIMENSION ? splat(1.0) : inverse_length2);
+    return sum;
+}
+
+/* Gives each rigid row a spring as stiff as the stiffest member. */
+static void augment(state *s, vec length2)
+{
+    memcpy(s->augmented, s->rows.stiffness, sizeof s->augmented);
+    if (!RIGID)
+        return;
+    vec *sizes = s->scratch[0], stiffest = {0};
+    const vec inverse_length2 = 1.0 / length2;
+    memset(sizes, 0, sizeof(strains));
+    EACH_TERM(&s->rows) sizes[row] += weight_squared(w, inverse_length2);
+    for (int row = 0; row < STRAIN_ROWS; row++)
+        stiffest = vmax(stiffest, s->rows.stiffness[row] * sizes[row]);
+    stiffest = choose((mask)(stiffest > 0.0), stiffest, splat(1.0));
+    for (int i = 0; i < RIGID; i++)
+        s->augmented[rigid_rows[i]] = stiffest / sizes[rigid_rows[i]];
+}
+
+static void assemble(state *s)
+{
+    sparse_matrix *a = &s->matrix;
+    memset(a->entries, 0, sizeof a->entries);
+    memset(s->scale, 0, sizeof s->scale);
+    for (const member *m = members; m < members + MEMBERS; m++)
+        for (int e = 0; e < ENDS_OF(m); e++)
+            for (int f = 0; f < ENDS_OF(m); f++) {
+                const int row = node_blocks[ends[m->end + e].node], column = node_blocks[ends[m->end + f].node];
+                if (row < column)
+                    continue;
+                vec(*target)[WIDTH] = *find_block(a, row, column);
+                for (int strain = 0; strain < STRAINS_OF(m); strain++) {
+                    const vec(*w)[WIDTH] = (void *)(s->rows.weight + m->term + strain * ENDS_OF(m));
+                    for (int i = 0; i < WIDTH; i++) {
+                        const vec force = s->augmented[m->row + strain] * w[e][i];
+                        EACH(j) target[i][j] += force * w[f][j];
+                        if (e == f)
+                            s->scale[row * WIDTH + (i < DIMENSION ? 0 : DIMENSION)] += force * w[e][i];
+                    }
+                }
+            }
+    /* A node's directions share one scale, so that a direction which nothing holds stands out. */
+    for (int i = 0; i < UNKNOWNS; i++)
+        s->scale[i] = s->scale[i - i % WIDTH + (i % WIDTH < DIMENSION ? 0 : DIMENSION)];
+
+    if (RIGID)
+        EACH_TERM(&s->rows) {
+            const int at = multiplier_of_row[row];
+            if (at >= 0) {
+                vec *target = (*find_block(a, at / WIDTH, place_of(e) / WIDTH))[at % WIDTH];
+                EACH(j) target[j] += w[j];
+                s->scale[at] = 1.0 / s->augmented[row];
+            }
+        }
+    for (int i = 0; i < PADDING; i++)
+        *diagonal_entry(a, padding[i]) = s->scale[padding[i]] = splat(1.0);
+    for (int i = 0; i < DIMENSION + NULLS; i++)
+        *diagonal_entry(a, pivots[i]) += (i < DIMENSION + MECHANISMS ? 1.0 : -1.0) * s->scale[pivots[i]];
+}
+
+static void remove_mean(vec *x)
+{
+    for (int axis = 0; axis < DIMENSION; axis++) {
+        vec sum = {0};
+        for (int node = 0; node < NODES; node++)
+            sum += x[node_blocks[node] * WIDTH + axis];
+        for (int node = 0; node < NODES; node++)
+            x[node_blocks[node] * WIDTH + axis] -= sum * (1.0 / NODES);
+    }
+}
+
+/* Makes x orthogonal to the translations and to the first `count` null vectors. */
+static void project(const state *s, vec *x, int count)
+{
+    remove_mean(x);
+    for (int i = 0; i < count; i++)
+        add_multiple(x, -inner(s->null[i], x, UNKNOWNS), s->null[i]);
+}
+
+/* A force on a pivot's spring meets no other resistance, and so draws out a null vector. */
+static void find_null_vectors(state *s)
+{
+    memset(s->null, 0, sizeof s->null);
+    for (int i = 0; i < NULLS; i++)
+        s->null[i][pivots[DIMENSION + i]] = (i < MECHANISMS ? 1.0 : -1.0) * s->scale[pivots[DIMENSION + i]];
+    solve(&s->matrix, s->null, NULLS);
+    for (int i = 0; i < NULLS; i++) {
+        vec *x = s->null[i];
+        s->good &= (mask)(vabs(x[pivots[DIMENSION + i]] - 1.0) < 1e-6);
+        for (int k = 0; k < (i < MECHANISMS ? RIGID : SHIFTS); k++)
+            x[i < MECHANISMS ? multiplier_of_row[rigid_rows[k]] : shift_places[k]] = splat(0.0);
+        project(s, x, i);
+        project(s, x, i); /* twice is enough */
+        add_multiple(x, 1.0 / vsqrt(inner(x, x, UNKNOWNS)) - 1.0, x);
+    }
+}
+
+static void rotate(vec *x, vec *y, int count, vec cosine, vec sine)
+{
+    for (int i = 0; i < count; i++) {
+        const vec old = x[i];
+        x[i] = cosine * old + sine * y[i];
+        y[i] = cosine * y[i] - sine * old;
+    }
+}
+
+/* Combines the null vectors from `first` to `stop` so that their `measures` are the identity.
+ * Givens rotations, since lanes cannot pivot apart. */
+static void reduce_to_echelon(state *s, int first, int stop)
+{
+    for (int k = first; k < stop; k++)
+        for (int j = k + 1; j < stop; j++) {
+            const vec a = s->measures[k][k], b = s->measures[j][k], norm = vsqrt(a * a + b * b);
+            const mask turn = (mask)(norm > 1e-100);
+            const vec cosine = choose(turn, a / norm, splat(1.0)), sine = choose(turn, b / norm, splat(0.0));
+            rotate(s->measures[k] + first, s->measures[j] + first, stop - first, cosine, sine);
+            rotate(s->null[k], s->null[j], UNKNOWNS, cosine, sine);
+        }
+    for (int k = stop - 1; k >= first; k--) {
+        const vec inverse = 1.0 / s->measures[k][k];
+        s->good &= (mask)(vabs(inverse) < MAX_CONDITION);
+        memset(s->echelon[k], 0, sizeof(unknowns));
+        add_multiple(s->echelon[k], inverse, s->null[k]);
+        for (int j = k + 1; j < stop; j++)
+            add_multiple(s->echelon[k], -s->measures[k][j] * inverse, s->echelon[j]);
+    }
+}
+
+static void load_mode(vec *x, const rows *r, int mode)
+{
+    memset(x, 0, sizeof(unknowns));
+    for (int i = 0; i < SHIFTS; i++)
+        x[shift_places[i]] = r->values[mode_values[mode * SHIFTS + i]];
+}
+
+/* Puts each mechanism that is a field into Y0, and each constraint stress into S0 (3.10). */
+static void name_null_vectors(state *s)
+{
+    int named = 0;
+    for (int mode = 0; mode < MODES; mode++)
+        if (imposed_rows[mode] < 0) {
+            vec *shape = s->Y0[STRAINS + mode];
+            load_mode(shape, &s->rows, mode);
+            const vec inverse_norm = 1.0 / vsqrt(inner(shape, shape, UNKNOWNS));
+            for (int i = 0; i < MECHANISMS; i++)
+                s->measures[i][named] = inner(s->null[i], shape, UNKNOWNS) * inverse_norm;
+            named++;
+        }
+    for (int i = 0; i < NULLS; i++)
+        for (int k = named; k < NULLS; k++)
+            s->measures[i][k] = s->null[i][echelon_pivots[k - named]];
+    reduce_to_echelon(s, 0, MECHANISMS);
+    reduce_to_echelon(s, MECHANISMS, NULLS);
+    for (int k = named; k < MECHANISMS; k++)
+        memcpy(s->Y0[LOADED + k - named], s->echelon[k], sizeof(unknowns));
+    for (int k = 0; k < STRESSES; k++)
+        for (int i = 0; i < RIGID; i++)
+            s->S0[FIELDS - STRESSES + k][rigid_rows[i]] = s->echelon[MECHANISMS + k][multiplier_of_row[rigid_rows[i]]];
+}
+
+/* Adds to x the right side that the rigid rows' springs call for, given the gaps in its multipliers' places. */
+static void load_rigid_springs(const state *s, vec *x)
+{
+    if (RIGID)
+        EACH_TERM(&s->rows) if (multiplier_of_row[row] >= 0) {
+            const vec force = s->augmented[row] * x[multiplier_of_row[row]];
+            EACH(i) x[place_of(e) + i] += force * w[i];
+        }
+}
+
+/* x <- x - (Ey^T H E, Q E), within the range of P. */
+static void load_strains(const state *s, vec *restrict x, const vec *E, int balanced)
+{
+    EACH_TERM(&s->rows) {
+        const vec force = s->rows.stiffness[row] * E[row];
+        EACH(i) x[place_of(e) + i] -= force * w[i];
+    }
+    for (int i = 0; i < RIGID; i++)
+        x[multiplier_of_row[rigid_rows[i]]] = -E[rigid_rows[i]];
+    if (!balanced || STRESSES)
+        project(s, x, NULLS);
+    load_rigid_springs(s, x);
+}
+
+/* From a solution x: E <- E + Ey x, and the stresses S. */
+static void relax_strains(const state *s, vec *x, vec *restrict E, vec *restrict S)
+{
+    project(s, x, NULLS);
+    EACH_TERM(&s->rows) E[row] += weighted(w, x + place_of(e));
+    for (int row = 0; row < STRAIN_ROWS; row++)
+        S[row] = s->rows.stiffness[row] * E[row];
+    for (int i = 0; i < RIGID; i++)
+        S[rigid_rows[i]] = x[multiplier_of_row[rigid_rows[i]]];
+}
+
+/* An arbitrary right side: how much the solve makes it grow estimates the condition number. */
+static void load_probe(const state *s, vec *x, vec *roots)
+{
+    for (int i = 0; i < UNKNOWNS; i++) {
+        roots[i] = RIGID || PADDING || i % WIDTH == 0 || i % WIDTH == DIMENSION ? vsqrt(s->scale[i]) : roots[i - 1];
+        x[i] = roots[i] * ((int32_t)((uint32_t)(i + 1) * (uint32_t)(i + 7) * 2654435761u) * 0x1p-31);
+    }
+}
+
+static mask is_well_conditioned(const state *s, const vec *x, const vec *roots)
+{
+    mask good = all_lanes();
+    for (int i = 0; i < UNKNOWNS; i++)
+        good &= (mask)(vabs(x[i] * roots[i]) + vabs(s->matrix.inverse_pivots[i] * s->scale[i]) < MAX_CONDITION);
+    return good;
+}
+
+#endif
