@@ -15,6 +15,7 @@ from .drawing import Drawing, Log
 from .exact import basis_of, decimal, exact_lengths, surd
 from .numerals import COARSEST, Numeral, numeral, rounding_of
 
+SLIVER = 30  # in units of the slack: rounding may garble a piece shorter than this
 _NOISE = 5e-7  # points closer than this share of the cell are one, however many digits they have
 _CELL_FORMS = "side lengths (2,3), lengths and angles (1,1,120), or rows ('1,0;1/2,sqrt(3)/2')"
 
@@ -28,13 +29,19 @@ class Shape:
     dimension: int
     angles: Sequence[Numeral] = ()
 
+    @cached_property
+    def drawn(self) -> list[list[Expr]]:
+        return self.basis()
+
     def basis(self, cover: float = 0.0, rounding: float = 0.0) -> list[list[Expr]]:
         """The rows. With `cover`, rounded entries are snapped: within `rounding`, or else their own steps."""
         entries, d = list(self.entries), self.dimension
         if cover:
             steps = [step and (rounding or step) for step in self.steps]
-            snapped = exact_lengths([as_float(entry) for entry in entries], steps, cover)
+            snapped = exact_lengths(list(map(_float, entries)), steps, cover)
             entries = [surd(*new) if step else old for old, new, step in zip(entries, snapped, steps)]
+            if entries == list(self.entries):
+                return self.drawn
         if self.angles:
             return basis_of(entries, self.angles)
         if len(entries) == d:
@@ -50,6 +57,7 @@ class Box:
     corner: np.ndarray  # (d,), in fractional coordinates
     rounding: float  # how far snapping may move a coordinate of the file
     slack: float  # the error in a coordinate that merging and joining allow for
+    coarsened: bool = False  # whether that is more than the digits suggest
 
     @cached_property
     def inverse(self) -> np.ndarray:
@@ -64,8 +72,12 @@ class Box:
         return points @ self.inverse - self.corner
 
 
-def floats(rows: Sequence[Sequence[Expr]]) -> np.ndarray:
-    return np.array([[as_float(x) for x in row] for row in rows])
+def floats(rows: Sequence[Sequence[Expr | float]]) -> np.ndarray:
+    return np.array([[x if isinstance(x, float) else _float(x) for x in row] for row in rows])
+
+
+def _float(x: Expr) -> float:
+    return float(x.args[0]) if x.op == "number" else as_float(x)
 
 
 def flattened(drawing: Drawing, log: Log) -> Drawing:
@@ -93,11 +105,11 @@ def find_box(drawing: Drawing, nodes: np.ndarray, cell: Any, tolerance: float | 
     slack = max(rounding, _NOISE * size)
     if drawing.constants:
         shape = _stated_shape(drawing.constants, d) if cell is None else given_shape(cell, d)
-        _require_volume(floats(shape.basis()))
+        _require_volume(floats(shape.drawn))
         box = Box("file", shape, np.eye(d), np.zeros(d), rounding, slack)
     elif cell is not None:
         shape = given_shape(cell, d)
-        frame = _require_volume(floats(shape.basis()))
+        frame = _require_volume(floats(shape.drawn))
         corner = (points @ np.linalg.inv(frame)).min(axis=0)
         box = Box("given", shape, frame, corner, rounding, slack)
     else:

@@ -10,12 +10,13 @@ from tqdm import tqdm
 
 from ..api import Lattice, lattice_of
 from ..files import replacing
+from ..lattice.schema import make_cell
 from ..runtime.errors import CompilerError, InputError, warn
 from .conversion import convert
 from .drawing import Record, counted
 from .options import Options, make_options, writable
 from .source import Source, one_line
-from .table import Row, empty_row, results, write_csv
+from .table import Row, add_constants, empty_row, results, write_csv
 
 _MOST_WARNINGS = 20
 
@@ -34,13 +35,14 @@ class Catalogue:
         for number, record in self._records():
             place = self._source.place(number, record)
             try:
-                imported = convert(record, self._options)
+                structure, log = convert(record, self._options)
+                cell = make_cell(structure.tables())
             except CompilerError as error:
                 warn(f"{place} was passed over: {one_line(str(error), 2000)}")
                 continue
-            for warning in imported.log.warnings:
+            for warning in log.warnings:
                 warn(f"{place}: {one_line(warning, 2000)}")
-            yield lattice_of(imported.cell)
+            yield lattice_of(cell)
 
     def table(
         self, output: str | os.PathLike[str] | None = None, *, overwrite: bool = False, quiet: bool = False
@@ -52,6 +54,7 @@ class Catalogue:
         """
         target = None if output is None else writable(output, self._source.path, overwrite)
         rows = list(self._rows(quiet))
+        add_constants(rows)
         self._report(rows, quiet)
         if target is not None:
             try:
@@ -86,7 +89,7 @@ class Catalogue:
             for count, (number, record) in enumerate(self._records(), 1):
                 row = empty_row(number, one_line(record.name))
                 try:
-                    row |= results(convert(record, self._options))
+                    row |= results(*convert(record, self._options))
                 except (CompilerError, np.linalg.LinAlgError) as error:
                     row["error"] = str(error)
                 yield row | {key: one_line(row[key], 4000) for key in ("warning", "error")}

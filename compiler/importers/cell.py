@@ -6,7 +6,7 @@ from typing import Any
 
 from ..api import Lattice, lattice_of
 from ..files import replacing
-from ..lattice.schema import at
+from ..lattice.schema import at, make_cell
 from ..lattice.writing import toml_text
 from ..runtime.errors import InputError, warn
 from .conversion import convert
@@ -58,7 +58,8 @@ def import_with_text(
     number, record = source.find(wanted)
     place = source.place(number, record)
     with at(place):
-        cell, tables, _, log = convert(record, options)
+        structure, log = convert(record, options)
+        cell = make_cell(tables := structure.tables())
     sizes = f"{counted(len(cell.positions), 'node')} and {counted(len(cell.members), options.members[:-1])}"
     steps = [f"  {one_line(note, 1000)}" for note in log.notes]
     if not quiet:

@@ -1,125 +1,125 @@
-"""From one record of a file to a lattice, step by step."""
+"""From one record of a file to a periodic structure, step by step."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..lattice.cell import Cell
-from ..lattice.schema import FORMAT, make_cell
 from ..lattice.validation import MAX_NODES
 from ..runtime.errors import InputError
-from .box import Box, find_box, flattened, floats
+from .box import SLIVER, Box, find_box, flattened
 from .drawing import Drawing, Log, Record, counted
 from .joining import join
-from .members import beam_tables, spring_tables
 from .merging import Strut, merge
 from .options import Options
 from .periodicity import NotPeriodic, check_faces, check_parts
+from .radii import beam_radii, with_radii_in_use
 from .snapping import snap
 from .source import one_line
 from .straightening import straighten
+from .structure import Structure
 
 
-class Imported(NamedTuple):
-    cell: Cell
-    tables: dict[str, Any]  # those of its lattice file
-    density: float | None
+class _Net(NamedTuple):
+    """The whole, distinct struts of a drawing in one box."""
+
+    box: Box
+    struts: list[Strut]
+    whole: bool
+    slivers: list[Strut]
     log: Log
 
+    @property
+    def sound(self) -> bool:
+        return self.whole and not self.slivers
 
-def convert(record: Record, options: Options) -> Imported:
+
+def convert(record: Record, options: Options) -> tuple[Structure, Log]:
     log = Log()
-    drawing = _with_radii_in_use(flattened(record.read(log), log), options, log)
-    box, struts = _periodic_struts(drawing, options, log)
+    drawing = with_radii_in_use(flattened(record.read(log), log), options, log)
+    box, struts, whole, _, findings = _best_net(drawing, options)
+    log.notes += findings.notes
+    log.warnings += findings.warnings
     nodes = sorted({node for strut in struts for node in strut[:2]})
     if len(nodes) > MAX_NODES:
         raise InputError(f"it has {len(nodes)} distinct nodes, and the limit is {MAX_NODES}")
     index = {node: place for place, node in enumerate(nodes)}
     links = [(index[strut.start], index[strut.end], strut.cell) for strut in struts]
     geometry = snap(drawing, box, nodes, options.tolerance is None, log)
-    if options.members == "springs" and not geometry.regular:
+    lengths = np.linalg.norm(geometry.chords(links), axis=1)
+    if lengths.min() <= 1e-9 * lengths.max():
+        ends = drawing.named(struts[lengths.argmin()][:2])
+        raise InputError(f"rounding leaves no length to the strut between {ends}. Raise --tolerance.")
+    radii, density = None, None
+    if options.members == "beams":
+        end_radii = None if drawing.radii is None else np.array([strut.radii for strut in struts])
+        radii, density = beam_radii(lengths, end_radii, geometry.float_basis, options, log)
+    elif not geometry.regular:
         geometry = straighten(geometry, links, box, log)
-
-    names = _names([drawing.labels[node] for node in nodes])
-    entries = [
-        {"nodes": [names[a], names[b]]} | ({"cell": cell} if any(cell) else {}) for a, b, cell in links
-    ]
-    if options.members == "springs":
-        members, density = spring_tables(entries), None
-    else:
-        basis, positions = floats(geometry.basis), floats(geometry.positions)
-        positions = positions @ basis if geometry.fractional else positions
-        starts, ends, cells = map(np.array, zip(*links))
-        lengths = np.linalg.norm(positions[ends] + cells @ basis - positions[starts], axis=1)
-        radii = None if drawing.radii is None else np.array([strut.radii for strut in struts])
-        members, density = beam_tables(entries, lengths, radii, basis, options, log)
-    tables = {
-        "format": FORMAT,
-        "name": one_line(record.name) or "lattice",
-        "basis": geometry.basis,
-        **({"coordinates": "fractional"} if geometry.fractional else {}),
-        **members,
-        "nodes": dict(zip(names, geometry.positions)),
-    }
-    return Imported(make_cell(tables), tables, density, log)
+    name, labels = one_line(record.name) or "lattice", [drawing.labels[node] for node in nodes]
+    return Structure(name, labels, geometry, links, whole, radii, density, options), log
 
 
-def _with_radii_in_use(drawing: Drawing, options: Options, log: Log) -> Drawing:
-    if drawing.radii is None:
-        return drawing
-    if options.members == "springs":
-        unequal = np.nanmax(drawing.radii) > 1.001 * np.nanmin(drawing.radii)
-        message = "all springs have the same k. To keep the file's radii, use --members beams"
-        (log.warnings if unequal else log.notes).append(message)
-    elif options.radius:
-        log.notes.append("replaced the file's radii")
-    elif (bad := ~(drawing.radii > 1e-30).all(axis=1)).any():
-        raise InputError(
-            f"the strut between {drawing.named(drawing.struts[bad][0])} has no positive radius. Give it one, "
-            "or give all struts one with --radius."
-        )
-    else:
-        return drawing
-    return replace(drawing, radii=None)
-
-
-def _periodic_struts(drawing: Drawing, options: Options, log: Log) -> tuple[Box, list[Strut]]:
-    """The box, and the whole, distinct struts in it."""
-    used = np.unique(drawing.struts)
-    box = find_box(drawing, used, options.cell, options.tolerance)
+def _best_net(drawing: Drawing, options: Options) -> _Net:
+    """The net in the obvious box; or, if that is faulty, the first faultless one in another."""
+    box = find_box(drawing, np.unique(drawing.struts), options.cell, options.tolerance)
+    first: _Net | NotPeriodic
     try:
-        return box, _struts_in(drawing, box, log)
+        first = _net_in(drawing, box)
+        if first.sound:
+            return first
     except NotPeriodic as error:
-        failure = error
+        first = error
     try:
-        if box.kind == "bounding" and len(used) < len(drawing.points):
-            # Nodes with no strut may be there to mark the corners of the box.
-            box = find_box(drawing, np.arange(len(drawing.points)), None, options.tolerance)
-        elif box.kind == "given" and options.tolerance is None and max(box.shape.steps) > box.slack:
-            # The cell may have been typed with fewer digits than the file has.
-            box = replace(box, slack=max(box.shape.steps))
-        else:
-            raise failure
-        return box, _struts_in(drawing, box, log)
+        for other in _other_boxes(drawing, box, options):
+            try:
+                if (net := _net_in(drawing, other)).sound:
+                    return net
+            except NotPeriodic:
+                continue
     except InputError:
-        raise failure from None
+        pass
+    if isinstance(first, NotPeriodic):
+        raise first
+    if ends := sorted({node for strut in first.slivers for node in strut[:2]}):
+        first.log.warnings.append(
+            f"struts barely longer than the rounding are left between {drawing.named(ends)}. If they are "
+            "pieces of others, raise --tolerance."
+        )
+    return first
 
 
-def _struts_in(drawing: Drawing, box: Box, log: Log) -> list[Strut]:
-    findings = Log()
+def _other_boxes(drawing: Drawing, box: Box, options: Options) -> Iterator[Box]:
+    if options.tolerance is None:
+        # A cell may be typed with fewer digits than the file has.
+        if box.kind == "given" and max(box.shape.steps) > box.slack:
+            yield replace(box, slack=max(box.shape.steps))
+        # Beside a node that is almost on a face, the pieces are so short that rounding garbles them.
+        lengths = np.linalg.norm(np.diff(drawing.points[drawing.struts], axis=1), axis=2)
+        if lengths.min() < SLIVER * box.slack:
+            for factor in (2, 4, 8):
+                if factor * box.slack < 0.02 * lengths.max():
+                    yield replace(box, slack=factor * box.slack, coarsened=True)
+    # Nodes with no strut may be there to mark the corners of the box.
+    if box.kind == "bounding" and len(np.unique(drawing.struts)) < len(drawing.points):
+        yield find_box(drawing, np.arange(len(drawing.points)), None, options.tolerance)
+
+
+def _net_in(drawing: Drawing, box: Box) -> _Net:
+    log = Log()
     merged = merge(drawing, box)
-    check_faces(drawing, box, merged, findings)
-    struts, mended = join(drawing, box, merged, findings)
-    check_parts(drawing, box, merged, struts, findings)
-    log.warnings += findings.warnings
+    check_faces(drawing, box, merged, log)
+    struts, mended = join(drawing, box, merged, log)
+    whole = check_parts(drawing, box, merged, struts, log)
     if box.kind == "bounding":
         sides = " x ".join(f"{side:.8g}" for side in np.diag(box.frame))
         log.notes.append(f"took the bounding box, {sides}, for the cell")
     distinct = len({node for strut in merged.struts for node in strut[:2]})
     log.notes.append(
-        f"merged periodic copies: {counted(len(drawing.points), 'node')} into {distinct}, and "
+        f"merged periodic copies{f' within {2 * box.slack:.1g}' * box.coarsened}: "
+        f"{counted(len(drawing.points), 'node')} into {distinct}, and "
         f"{counted(len(drawing.struts) - len(merged.collapsed), 'strut')} into {len(merged.struts)}"
     )
     if merged.collapsed:
@@ -127,14 +127,8 @@ def _struts_in(drawing: Drawing, box: Box, log: Log) -> list[Strut]:
         log.notes.append(f"left out {counted(len(merged.collapsed), 'strut')} of no length, at {nodes}")
     if mended:
         log.notes.append(f"joined struts at {counted(mended, 'cut')}")
-    forward = [strut.turned() if strut.start > strut.end else strut for strut in struts]
-    return sorted(forward, key=lambda strut: strut[:3])
-
-
-def _names(labels: Sequence[str]) -> list[str]:
-    """The file's own numbers where it has them, so that a node can be traced back."""
-    if all(label.isascii() and label.isalnum() and len(label) < 20 for label in labels):
-        names = [f"N{label}" if label[0].isdigit() else label for label in labels]
-        if len(set(names)) == len(names):
-            return names
-    return [f"N{count}" for count in range(1, len(labels) + 1)]
+    lengths = [math.hypot(*strut.chord) for strut in struts]
+    short = min(SLIVER * box.slack, 0.03 * max(lengths))
+    slivers = [strut for strut, length in zip(struts, lengths) if length < short]
+    forward = sorted(strut.turned() if strut.start > strut.end else strut for strut in struts)
+    return _Net(box, forward, whole, slivers, log)

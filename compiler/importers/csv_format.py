@@ -42,7 +42,8 @@ def read_csv(lines: Sequence[str], log: Log) -> Drawing:
     width = len(header) if header else len(data[0][1])
     _require_one_decimal_mark(data, [*columns.ends[0], *columns.ends[1]])
     index: dict[tuple[float, ...], int] = {}
-    labels, nodes, struts, radii = [], [], [], []
+    nodes: list[list[Numeral]] = []
+    labels, struts, radii = [], [], []
     for number, cells in data:
         try:
             if any(map(_NUMERIC.fullmatch, cells[width:])):

@@ -80,6 +80,8 @@ def basis_of(lengths: Sequence[Expr], angles: Sequence[Numeral]) -> list[list[Ex
 
 
 def _product(a: Expr, b: Expr) -> Expr:
+    if b in (ZERO, ONE):
+        return a if b == ONE else ZERO
     if a.op != "number" or b.op != "number":
         try:
             (p, m), (q, n) = _as_surd(a), _as_surd(b)
@@ -127,7 +129,7 @@ def _directions(angles: tuple[Numeral, ...]) -> list[list[Expr]]:
     x, y = cosines[1], (cosines[0] - cosines[1] * along) / sine
     if 1 - x * x - y * y < 1e-10:
         raise InputError(f"no cell has the angles {shown}")
-    rows = [[1, 0, 0], [along, sine, 0], [x, y, math.sqrt(1 - x * x - y * y)]]
+    rows = [[1.0, 0, 0], [along, sine, 0], [x, y, math.sqrt(1 - x * x - y * y)]]
     return [[_component(value) for value in row] for row in rows]
 
 

@@ -28,6 +28,7 @@ def join(drawing: Drawing, box: Box, merged: Merged, log: Log) -> tuple[list[Str
     fractions = box.fractions(drawing.points)
     # Where the file places the box, a node away from its faces is no cut, however often it is listed.
     on_face = (np.abs(fractions - np.rint(fractions)) <= 3 * box.margins).any(axis=1) | (box.kind == "given")
+    on_face = on_face.tolist()
     mended, kinked = 0, []
     for node, indices in touching.items():
         if len(indices) % 2 or len(merged.places[node]) < 2 or not on_face[node]:
@@ -36,7 +37,9 @@ def join(drawing: Drawing, box: Box, merged: Merged, log: Log) -> tuple[list[Str
             continue  # a strut that returns to its start needs that node
         arms = {i: struts[i] if struts[i].start == node else struts[i].turned() for i in indices}
         pairs = _straight_pairs(arms, _BEND * box.slack)
-        overlapping = 2 * max(Counter(arm[1:3] for arm in arms.values()).values()) == len(arms)
+        overlapping = len(arms) == 2 or 2 * max(Counter(arm[1:3] for arm in arms.values()).values()) == len(
+            arms
+        )
         if pairs and (overlapping or node in separate):
             for kept, dropped in pairs:
                 back, on = arms[kept].turned(), arms[dropped]
@@ -72,9 +75,7 @@ def _straight_pairs(arms: dict[int, Strut], allowed: float) -> list[tuple[int, i
     left, pairs = list(arms), []
     while left:
         first = left.pop(0)
-        radius = arms[first].radii[0]
-        fitting = [i for i in left if math.isclose(arms[i].radii[0], radius, rel_tol=0.01)]
-        bend, second = min(((_bend(arms[first], arms[i]), i) for i in fitting), default=(math.inf, 0))
+        bend, second = min([(_bend(arms[first], arms[i]), i) for i in left])
         if bend > allowed:
             return []
         left.remove(second)
@@ -87,8 +88,8 @@ def _span(one: Strut, other: Strut) -> float:
 
 
 def _bend(one: Strut, other: Strut) -> float:
-    """How far the node that two arms leave lies from the line between their far ends."""
-    if sum(map(mul, one.chord, other.chord)) >= 0:
+    """How far the node that two arms leave lies from the line between their far ends, if they may be one."""
+    if sum(map(mul, one.chord, other.chord)) >= 0 or abs(one.radii[0] / other.radii[0] - 1) > 0.01:
         return math.inf
     (a, b, c), (x, y, z) = (*one.chord, 0.0)[:3], (*other.chord, 0.0)[:3]
     return math.hypot(b * z - c * y, c * x - a * z, a * y - b * x) / _span(one, other)

@@ -61,7 +61,7 @@ def _drawing(body: _Lines, usual_first: int | None, log: Log) -> Drawing:
         for number, line in sections["constants"]:  # noqa: B007
             constants += map(numeral, _words(line))
         for number, line in sections["nodes"]:  # noqa: B007
-            nodes.append([numeral(word) for word in _words(line)])
+            nodes.append(list(map(numeral, _words(line))))
         for number, line in sections["struts"]:  # noqa: B007
             if len(words := _words(line)) != 2:
                 raise InputError(f"a bar has two nodes, not {line[:40]!r}")

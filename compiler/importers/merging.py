@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import neg
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +26,8 @@ class Strut(NamedTuple):
     radii: tuple[float, float]
 
     def turned(self) -> "Strut":
-        cell, chord = tuple([-x for x in self.cell]), tuple([-x for x in self.chord])
-        return Strut(self.end, self.start, cell, chord, (self.radii[1], self.radii[0]))
+        start, end, cell, chord, radii = self
+        return Strut(end, start, tuple(map(neg, cell)), tuple(map(neg, chord)), (radii[1], radii[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +53,11 @@ def merge(drawing: Drawing, box: Box) -> Merged:
         faces[:] = 0  # struts reach out of the box, so it has cut nothing
     elif box.kind == "given":
         faces *= faces[degrees > 0].max(axis=0) > 0  # a box that the drawing does not fill could lie anywhere
-    group = _groups(fractions, box.margins, degrees)
+    group = _groups(fractions, box.margins, degrees * (not box.coarsened))
     # The best copy is a real node and not a cut beside it, and then the one nearest the box's corner.
-    order = np.lexsort((np.floor(fractions + near).sum(axis=1), faces.any(axis=1), degrees == 0, group))
+    order = np.lexsort(
+        (np.floor(fractions + near).sum(axis=1), faces.any(axis=1), -degrees.clip(0, 2), group)
+    )
     firsts = order[np.flatnonzero(np.diff(group[order], prepend=-1))]
     home = firsts[np.searchsorted(group[firsts], group)]
     shifts = np.rint(fractions - fractions[home]).astype(int)
@@ -105,23 +108,27 @@ def _connected(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _distinct_struts(
     drawing: Drawing, home: np.ndarray, shifts: np.ndarray
 ) -> tuple[list[Strut], list[list[int]], list[int], list[int]]:
-    a, b = drawing.struts.T
-    radii = np.ones((len(a), 2)) if drawing.radii is None else drawing.radii
-    columns = (home[a], home[b], shifts[b] - shifts[a], drawing.points[b] - drawing.points[a], radii)
+    ends = drawing.struts
+    radii = np.ones(ends.shape) if drawing.radii is None else drawing.radii
+    # Each strut is turned to run from its lower node, or else towards a higher cell.
+    sense = np.column_stack([np.diff(home[ends]), shifts[ends[:, 1]] - shifts[ends[:, 0]]])
+    leading = sense[np.arange(len(ends)), (sense != 0).argmax(axis=1)]
+    ends, radii = (np.where(leading[:, None] < 0, pair[:, ::-1], pair) for pair in (ends, radii))
+    a, b = ends.T
+    columns = (shifts[b] - shifts[a], drawing.points[b] - drawing.points[a], radii, shifts[a])
+    cells, chords, sizes, places = (map(tuple, np.asarray(column).tolist()) for column in columns)
+    drawn = map(Strut._make, zip(home[a].tolist(), home[b].tolist(), cells, chords, sizes))
     copies: dict[tuple, dict[Offset, list[tuple[int, Strut]]]] = {}
-    collapsed, zero = [], (0,) * drawing.dimension
-    for index, (start, end, cell, chord, ends, here, there) in enumerate(
-        zip(*(column.tolist() for column in (*columns, shifts[a], shifts[b])))
-    ):
-        strut = Strut(start, end, tuple(cell), tuple(chord), tuple(ends))
-        if start == end and strut.cell == zero:
-            collapsed.append(index)
-            continue
-        if start > end or start == end and strut.cell < zero:
-            strut, here = strut.turned(), there
-        copies.setdefault(strut[:3], {}).setdefault(tuple(here), []).append((index, strut))
+    for index, (strut, place, has_length) in enumerate(zip(drawn, places, leading.tolist())):
+        if has_length:
+            copies.setdefault(strut[:3], {}).setdefault(place, []).append((index, strut))
+    collapsed = np.flatnonzero(leading == 0).tolist()
     struts, listed, doubled = [], [], []
     for by_place in copies.values():
+        if len(by_place) == 1 and len(only := next(iter(by_place.values()))) == 1:
+            struts.append(only[0][1])
+            listed.append([only[0][0]])
+            continue
         # Copies in other cells are one strut. Those in the same place overlap, and each counts.
         fullest = max(by_place.values(), key=len)
         struts += [strut for _, strut in fullest]

@@ -25,6 +25,9 @@ class Numeral(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def numeral(text: str) -> Numeral:
+    whole, _, places = text.partition(".")
+    if len(text) <= FULL_DIGITS and text.isascii() and (bare := whole + places).isdigit():
+        return Numeral(float(text), 10.0 ** -len(places), len(bare.lstrip("0")))  # the usual case, quickly
     plain = text.strip().translate(_SPELLINGS)
     if ratio := _RATIO.fullmatch(plain):
         return numeral(repr(int(ratio[1]) / int(ratio[2])))
@@ -40,6 +43,8 @@ def numeral(text: str) -> Numeral:
 
 
 def whole_number(text: str) -> int:
+    if text.isdecimal() and len(text) <= 15:
+        return int(text)
     match = re.fullmatch(r"([-+]?[0-9]{1,15})(\.0*)?", text)
     if not match:
         raise InputError(f"{text[:40]!r} is not a node's number")

@@ -7,7 +7,7 @@ from operator import add, sub
 import numpy as np
 
 from ..runtime.errors import InputError
-from .box import Box
+from .box import SLIVER, Box
 from .drawing import Drawing, Log, counted
 from .merging import Merged, Offset, Strut
 
@@ -36,7 +36,8 @@ def check_faces(drawing: Drawing, box: Box, merged: Merged, log: Log) -> None:
     repeated, unrepeated = _struts_in_faces(drawing, merged)
     # A node may just touch a face from within. But not where the face opposite has such a node too.
     opposed = (faces[alone] > 0).any(axis=0) & (faces[alone] < 0).any(axis=0)
-    if loose_ends or opposed.any():
+    along_face = set(alone) & {node for index, _ in unrepeated for node in drawing.struts[index].tolist()}
+    if loose_ends or opposed.any() or along_face and box.kind == "bounding":
         nodes = drawing.named(sorted({*alone, *loose_ends}))
         raise _not_periodic(box, f"nothing on the opposite face matches {nodes}")
     # A file repeats all the struts that lie in its faces, or none of them.
@@ -75,8 +76,8 @@ def _struts_in_faces(drawing: Drawing, merged: Merged) -> tuple[bool, list[tuple
     return repeated, unrepeated
 
 
-def check_parts(drawing: Drawing, box: Box, merged: Merged, struts: Sequence[Strut], log: Log) -> None:
-    """Name what is loose: nodes with no strut, free ends, and parts that nothing joins to the rest."""
+def check_parts(drawing: Drawing, box: Box, merged: Merged, struts: Sequence[Strut], log: Log) -> bool:
+    """Name what is loose. Returns whether the lattice is one part, joined in every direction."""
     if not struts:
         raise InputError("none of its struts has any length")
     parts = _parts(struts)
@@ -105,11 +106,14 @@ def check_parts(drawing: Drawing, box: Box, merged: Merged, struts: Sequence[Str
     touched = {node for strut in merged.struts for node in strut[:2]}
     if unused := [node for node, home in enumerate(merged.home.tolist()) if home not in touched]:
         log.warnings.append(f"left out the loose {drawing.named(unused)}, which no strut touches")
-    if merged.doubled:
+    chords = np.diff(drawing.points[drawing.struts[merged.doubled]], axis=1)[:, 0]
+    short = min(SLIVER * box.slack, 0.03 * np.abs(box.frame).max())
+    if doubled := [i for i, chord in zip(merged.doubled, chords) if np.linalg.norm(chord) > short]:
         log.warnings.append(
-            f"found {counted(len(merged.doubled), 'strut')} listed again in the same place, between "
-            f"{drawing.named(np.unique(drawing.struts[merged.doubled]))}. Overlapping struts each count."
+            f"found {counted(len(doubled), 'strut')} listed again in the same place, between "
+            f"{drawing.named(np.unique(drawing.struts[doubled]))}. Overlapping struts each count."
         )
+    return reach == d and len(parts) == 1
 
 
 def _rank(periods: set[Offset]) -> int:

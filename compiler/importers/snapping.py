@@ -7,15 +7,15 @@ and never beyond the rounding.
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from ..lattice.expression import Expr, as_float, number
+from ..lattice.expression import Expr, number
 from .box import Box, floats, own_steps
 from .drawing import Drawing, Log, counted
 from .exact import LENIENT, STRICT, decimal, simple_length, surd
 from .numerals import FULL_DIGITS
+from .structure import Geometry
 
 _CHANCE_TOGETHER, _CHANCE_ALONE = 0.05, 0.004
 _DENOMINATORS = np.arange(1, 97)
@@ -26,16 +26,9 @@ _SURD_SHIFTS = np.array([_MULTIPLES * math.sqrt(root) for root, _ in _SURDS])
 _SURD_DENOMINATORS = np.array([q for _, q in _SURDS])
 
 
-class Geometry(NamedTuple):
-    basis: list[list[Expr]]
-    positions: list[list[Expr]]
-    fractional: bool
-    regular: bool  # whether every node was placed exactly
-
-
 def snap(drawing: Drawing, box: Box, nodes: list[int], own_digits: bool, log: Log) -> Geometry:
     """These nodes, exactly. With `own_digits`, a short number may be coarser than the box's rounding."""
-    points, fractional, drawn = drawing.points[nodes], box.kind == "file", box.shape.basis()
+    points, fractional, drawn = drawing.points[nodes], box.kind == "file", box.shape.drawn
     size = float(np.abs(box.frame).max())
     steps = (
         own_steps(drawing.numerals[nodes], box.rounding, size)
@@ -61,11 +54,12 @@ def snap(drawing: Drawing, box: Box, nodes: list[int], own_digits: bool, log: Lo
             if shifted:
                 log.notes.append("moved the origin to the first node")
             return Geometry(basis, positions, True, True)
-    rounding = 0.0 if regular else box.rounding
-    positions = [[_alone(x, rounding, fractional) for x in row] for row in points.tolist()]
-    if rounding:
-        _note_moves(np.abs(floats(positions) - points), size, log)
-    return Geometry(basis, positions, fractional, regular)
+    plain: list[list[Expr | float]] = points.tolist()
+    if not regular and box.rounding:
+        for node, axis in np.argwhere(_near_simple(points, box.rounding, fractional)).tolist():
+            plain[node][axis] = _alone(float(points[node, axis]), box.rounding, fractional)
+        _note_moves(np.abs(floats(plain) - points), size, log)
+    return Geometry(basis, plain, fractional, regular)
 
 
 def _note_moves(moves: np.ndarray, size: float, log: Log) -> None:
@@ -142,7 +136,11 @@ def _ratio(p: int, q: int) -> Expr:
     return number(Fraction(p, q))
 
 
-@lru_cache(maxsize=4096)
+def _near_simple(points: np.ndarray, rounding: float, fractional: bool) -> np.ndarray:
+    """Which coordinates are worth a closer look."""
+    return np.abs(12 * points - np.rint(12 * points)) < 12 * rounding if fractional else points != 0
+
+
 def _alone(value: float, rounding: float, fractional: bool) -> Expr:
     """One coordinate among irregular ones: as it is written, unless it is plainly a rounded 1/3 or √3/2."""
     if abs(value) < rounding / 2:
@@ -155,8 +153,6 @@ def _alone(value: float, rounding: float, fractional: bool) -> Expr:
                     and 2 * rounding * q * q <= _CHANCE_ALONE
                 ):
                     return _ratio(round(value * q), q)
-        elif (simple := simple_length(value, 0.99 * rounding, STRICT / 5)) and as_float(
-            exact := surd(*simple)
-        ):
-            return exact
+        elif simple := simple_length(value, 0.99 * rounding, STRICT / 5):
+            return surd(*simple)
     return number(decimal(value))

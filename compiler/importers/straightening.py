@@ -11,18 +11,17 @@ from itertools import combinations
 import numpy as np
 
 from ..lattice.expression import number
-from .box import Box, floats
+from .box import Box
 from .drawing import Log
 from .exact import decimal
-from .snapping import Geometry
+from .structure import Geometry, Link
 
-Spring = tuple[int, int, tuple[int, ...]]
 Equation = tuple[dict[int, Fraction], Fraction]  # weights on the flattened coordinates, and their sum
 MAX_UNKNOWNS = 1200
 _MAX_DEGREE = 30
 
 
-def straighten(geometry: Geometry, springs: Sequence[Spring], box: Box, log: Log) -> Geometry:
+def straighten(geometry: Geometry, springs: Sequence[Link], box: Box, log: Log) -> Geometry:
     """Make straight what is within rounding of it, if that matters. Warn if the ranks are still in doubt."""
     d = len(geometry.basis)
     if len(geometry.positions) * d > MAX_UNKNOWNS:
@@ -30,9 +29,7 @@ def straighten(geometry: Geometry, springs: Sequence[Spring], box: Box, log: Log
             "the cell is too large to check whether rounding has changed its count of mechanisms"
         )
         return geometry
-    fractions = floats(geometry.positions)
-    if not geometry.fractional:
-        fractions = fractions @ np.linalg.inv(floats(geometry.basis))
+    fractions = geometry.cartesian @ np.linalg.inv(geometry.float_basis)
     if not _in_doubt(fractions, springs, box):
         return geometry
     equations = list(_lines(fractions, springs, box))
@@ -54,12 +51,12 @@ def straighten(geometry: Geometry, springs: Sequence[Spring], box: Box, log: Log
     return geometry
 
 
-def _chords(fractions: np.ndarray, springs: Sequence[Spring]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _chords(fractions: np.ndarray, springs: Sequence[Link]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     starts, ends, cells = map(np.array, zip(*springs))
     return starts, ends, fractions[ends] + cells - fractions[starts]
 
 
-def _in_doubt(fractions: np.ndarray, springs: Sequence[Spring], box: Box) -> bool:
+def _in_doubt(fractions: np.ndarray, springs: Sequence[Link], box: Box) -> bool:
     """Whether a motion stretches the springs by only as much as rounding explains, yet not by nothing."""
     starts, ends, chords = _chords(fractions, springs)
     lengths = np.linalg.norm(chords, axis=1)
@@ -78,7 +75,7 @@ def _in_doubt(fractions: np.ndarray, springs: Sequence[Spring], box: Box) -> boo
     return False
 
 
-def _lines(fractions: np.ndarray, springs: Sequence[Spring], box: Box) -> Iterator[Equation]:
+def _lines(fractions: np.ndarray, springs: Sequence[Link], box: Box) -> Iterator[Equation]:
     """Linear conditions that put pairs of springs at a node exactly in line."""
     d, margin = fractions.shape[1], float(box.margins.max())
     arms = defaultdict(list)

@@ -6,11 +6,14 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..analysis.constants import survey_constants
+from ..analysis.constants import numeric_constants, survey_constants
 from ..files import spreadsheet_text
 from ..homogenization.softness import survey_at
+from ..lattice.schema import make_cell
 from ..mechanics.network import elastic_network
-from .conversion import Imported
+from .drawing import Log
+from .frames import frame_stiffness
+from .structure import Structure
 
 Row = dict[str, Any]
 _FIRST = (
@@ -26,24 +29,38 @@ def empty_row(number: int, name: str) -> Row:
     return blank | {"record": number, "name": name} | dict.fromkeys(_LAST, "")
 
 
-def results(imported: Imported) -> Row:
-    """Homogenize in floating point, at the defaults."""
-    cell = imported.cell
+def results(structure: Structure, log: Log) -> Row:
+    """Homogenize in floating point. A plain frame's constants are left to `add_constants`."""
+    row: Row = {
+        "dimension": len(structure.geometry.basis),
+        "nodes": len(structure.labels),
+        "struts": len(structure.links),
+        "density": structure.density,
+        "warning": "; ".join(log.warnings),
+    }
+    if (K0 := frame_stiffness(structure)) is not None:
+        return row | {"class": "classical", "periodic_mechanisms": 0, "affine_mechanisms": 0, "K0": K0}
+    cell = make_cell(structure.tables())
     survey = survey_at(elastic_network(cell), cell.defaults)
     strains, softness = survey.layout.strain_count, survey.softness
-    return {
-        "dimension": cell.dimension,
-        "nodes": len(cell.positions),
-        "struts": len(cell.members),
-        "density": imported.density,
+    return row | {
         "class": softness.kind,
         "periodic_mechanisms": softness.periodic,
         "affine_mechanisms": softness.affine,
         **survey_constants(survey),
         # The other fields are mechanisms, on which K0 is zero.
         "K0": survey.recipe.K0[:strains, :strains].copy(),
-        "warning": "; ".join([*imported.log.warnings, *survey.doubts()]),
+        "warning": "; ".join([*log.warnings, *survey.doubts()]),
     }
+
+
+def add_constants(rows: Sequence[Row]) -> None:
+    """Fill in the engineering constants that are missing, all at once, which costs next to nothing."""
+    for d in (2, 3):
+        if lacking := [row for row in rows if row["dimension"] == d and row["E1"] is None]:
+            for key, values in numeric_constants(np.array([row["K0"] for row in lacking]), d).items():
+                for row, value in zip(lacking, values.tolist()):
+                    row[key] = value
 
 
 def write_csv(rows: Sequence[Row], stream: TextIO) -> None:

@@ -51,7 +51,9 @@ class Expr:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Expr) and self.op == other.op and self.args == other.args
+        if not isinstance(other, Expr) or self._hash != other._hash:
+            return False
+        return self is other or self.op == other.op and self.args == other.args
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Expr, (self.op, *self.args)

@@ -100,6 +100,12 @@ def _integer(value: Any, what: str) -> int:
     return int(value)
 
 
+def _combination(fractions: Vector, axis: Vector) -> Expr:
+    """Σ f a. Most entries of a basis are zero, and exact arithmetic is slow, so those are skipped."""
+    terms = [f * a for f, a in zip(fractions, axis) if a != ZERO or f == RIGID]
+    return sum(terms[1:], terms[0]) if terms else ZERO
+
+
 class _Reader:
     def __init__(self, data: Mapping[str, Any]) -> None:
         self.data = data
@@ -259,7 +265,7 @@ class _Reader:
             with at(f"[nodes] {name}"):
                 x = self.vector(value)
                 if coordinates == "fractional":
-                    x = tuple(sum((f * a for f, a in zip(x, axis)), ZERO) for axis in zip(*self.basis))
+                    x = tuple(_combination(x, axis) for axis in zip(*self.basis))
             yield x
 
     def mode(self, name: str, entry: Any, freedoms: Sequence[int], enriched: bool) -> Mode:

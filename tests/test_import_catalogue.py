@@ -1,0 +1,92 @@
+"""Many-record files: picking one record, and tabulating them all."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+from test_import_cell import irregular
+from test_import_drawings import LATTICES, clipped, saved, survey
+
+import compiler
+from compiler.analysis.constants import survey_constants
+
+NAMES = {"square": "sq_1", "skew kagome": "=1+1", "octet": "cub_Z12_E1", "bcc": "cub_Z08_E2"}
+
+
+def record(lattice, name, kind="catalog"):
+    return saved(kind, lattice[0], *clipped(lattice, 0.137), "{:.5f}".format, name)
+
+
+@pytest.fixture
+def catalogue(tmp_path):
+    records = [record(LATTICES[key], name) for key, name in NAMES.items()]
+    records.insert(2, record(LATTICES["diamond"], "broken") + "1 999\n")
+    path = tmp_path / "cells.txt"
+    path.write_text("%%%%%%\n% Name: not a record\n%%%%%%\n" + "".join(records), newline="\r\n")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("wanted", "name"), [("cub_Z08_E2", "cub_Z08_E2"), ("CUB_z12", "cub_Z12_E1"), (1, "sq_1"), ("2", "=1+1")]
+)
+def test_a_record_is_picked_by_name_start_or_number(catalogue, wanted, name):
+    assert compiler.import_cell(catalogue, record=wanted, quiet=True).name == name
+
+
+@pytest.mark.parametrize(
+    ("wanted", "message"),
+    [
+        (None, "has 5 records"),
+        ("cub", "2 records that match"),
+        ("cub_Z21_E1", "Did you mean 'cub_Z12_E1'"),
+        (6, "from 1 to 5"),
+        ("broken", r"record 3 \(broken\): line \d+: there is no node 999"),
+    ],
+)
+def test_a_record_that_cannot_be_picked(catalogue, wanted, message):
+    with pytest.raises(compiler.CompilerError, match=message):
+        compiler.import_cell(catalogue, record=wanted)
+
+
+def test_iteration_is_lazy_and_passes_over_bad_records(catalogue):
+    lattices = iter(compiler.import_catalogue(catalogue))
+    assert [next(lattices).name, next(lattices).name] == ["sq_1", "=1+1"]
+    with pytest.warns(compiler.CompilerWarning, match="broken"):
+        assert [lattice.name for lattice in lattices] == ["cub_Z12_E1", "cub_Z08_E2"]
+
+
+def test_the_table_has_known_values(catalogue):
+    with pytest.warns(compiler.CompilerWarning, match=r"record 3 \(broken\) failed"):
+        square, kagome, broken, octet, _ = compiler.import_catalogue(catalogue).table(quiet=True)
+    np.testing.assert_allclose(square["K0"], np.diag([1, 1, 0]), atol=1e-14)
+    assert (square["class"], square["E1"], square["G12"]) == ("persistent-mechanism", pytest.approx(1), 0)
+    assert (kagome["class"], kagome["periodic_mechanisms"]) == ("enriched-coupled", 1)
+    assert broken["K0"] is None and "999" in broken["error"]
+    assert (octet["class"], octet["nu12"]) == ("classical", pytest.approx(1 / 3))
+
+
+def test_the_short_way_for_frames_agrees_with_the_recipe(tmp_path):
+    lattices = [*LATTICES.values(), irregular(0, 2, 5), irregular(1, 3, 5)]
+    path = tmp_path / "cells.lat"
+    path.write_text("".join(record(lattice, f"cell {i}", "lat") for i, lattice in enumerate(lattices)))
+    catalogue = compiler.import_catalogue(path, members="beams", density=0.05, E=3, nu=0.2)
+    for row, lattice in zip(catalogue.table(quiet=True), catalogue, strict=True):
+        general = survey(lattice)
+        np.testing.assert_allclose(row["K0"], general.recipe.K0, rtol=1e-9, atol=1e-14)
+        assert row["class"] == general.softness.kind
+        for key, value in survey_constants(general).items():
+            assert row[key] == pytest.approx(value, rel=1e-7, abs=1e-10)
+
+
+def test_the_command_writes_a_safe_table(cli, catalogue, tmp_path):
+    done = cli("import", catalogue, "-o", "table.csv")
+    assert (done.returncode, done.stdout) == (0, "")
+    assert "100%" in done.stderr and "5 records, 1 failed" in done.stderr
+    text = (tmp_path / "table.csv").read_text()
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [row["name"] for row in rows] == ["sq_1", "'=1+1", "broken", "cub_Z12_E1", "cub_Z08_E2"]
+    assert float(rows[3]["K0_11"]) == pytest.approx(2) and rows[2]["K0_11"] == rows[0]["K0_66"] == ""
+    assert cli("import", catalogue).stdout == text
+    assert cli("import", catalogue, "-o", "table.csv").returncode == 2
+    assert cli("import", catalogue, "-o", "bad.csv", "--record", "broken").returncode == 2
