@@ -109,7 +109,7 @@ def _stencil(d: int) -> np.ndarray:
 
 
 def _newton_step(changes: np.ndarray, stencil: np.ndarray) -> np.ndarray:
-    """Downhill on the quadratic through the stencil, and at most 16 of its radii along each principal axis."""
+    """Downhill on the quadratic through the stencil, by at most 16 radii along each principal axis."""
     d = stencil.shape[1]
     ahead, behind = np.split(changes, 2, axis=1)
     slope, bend = (ahead - behind)[:, :d] / 2, ahead + behind

@@ -66,7 +66,7 @@ class Mesh:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
         index = np.indices(shape).reshape(len(shape), -1)
-        opposite = np.ravel_multi_index(tuple(-index), shape, mode="wrap")
+        opposite = np.asarray(np.ravel_multi_index(tuple(-index), shape, mode="wrap"))
         self._kept, self._source = np.unique(
             np.minimum(np.arange(len(opposite)), opposite), return_inverse=True
         )

@@ -1,0 +1,123 @@
+"""What `bands` and `scan` share: their grids, and their tables."""
+
+import argparse
+import csv
+import math
+import sys
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..api import Lattice, cell_of
+from ..figures.canvas import check_picture_path
+from ..files import replacing, spreadsheet_text
+from ..runtime.errors import InputError
+from ..studies.settings import checked_values
+from .grids import parse_grids
+from .options import lattice_from, note, settings
+
+_MOST_POINTS = 10**7
+Column = tuple[str, Any]
+
+
+class Request(NamedTuple):
+    lattice: Lattice
+    fixed: dict[str, float]
+    axes: dict[str, np.ndarray]  # the parameters that have several values
+    title: str
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Arrays that broadcast to all combinations."""
+        return self.fixed | dict(zip(self.axes, np.ix_(*self.axes.values())))
+
+    @property
+    def columns(self) -> list[Column]:
+        grids = np.meshgrid(*self.axes.values(), indexing="ij")
+        return [(name, grid.ravel()) for name, grid in zip(self.axes, grids)]
+
+
+def request_from(arguments: argparse.Namespace) -> Request:
+    lattice, words = lattice_from(arguments), parse_grids(arguments.grids)
+    if both := [name for name in settings(arguments) if name in words]:
+        raise InputError(f"{both[0]} has a value from --set, and a grid too. Give one of them.")
+    grids: dict[str, np.ndarray] = {}
+    for name, values in words.items():
+        grids |= checked_values(cell_of(lattice), {name: values})
+    axes = {name: values for name, values in grids.items() if values.size > 1}
+    fixed = {name: values.item() for name, values in grids.items() if name not in axes}
+    if (count := math.prod(map(len, axes.values()))) > _MOST_POINTS:
+        raise InputError(f"the grid has {count:,} points, and the limit here is {_MOST_POINTS:,}")
+    if arguments.plot:
+        check_picture_path(arguments.plot)
+        check_destination(arguments.plot, [Path(arguments.plot).suffix.lower()])
+        if len(axes) > 2:
+            raise InputError(f"a plot shows one or two parameters, and {', '.join(axes)} all vary")
+    given = [f"{name} = {value}" for name, value in settings(arguments).items()]
+    given += [f"{name} = {value:.6g}" for name, value in fixed.items()]
+    given += [f"supercell {arguments.supercell}"] * bool(arguments.supercell)
+    return Request(lattice, fixed, axes, ", ".join([lattice.name, *given]))
+
+
+def check_destination(path: str | None, suffixes: Sequence[str] = (".csv", ".npz")) -> None:
+    """Raise now, before any long computation, if the file could not be written."""
+    if path is None or path == "-":
+        return
+    if Path(path).suffix.lower() not in suffixes:
+        raise InputError(f"cannot tell the format from {path}. End it in {' or '.join(suffixes)}.")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
+    if Path(path).is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+
+
+def numbered(prefix: str, table: np.ndarray, suffixes: Sequence[str] | None = None) -> list[Column]:
+    """A column for each entry of the last axis, counted from 1 unless `suffixes` names them."""
+    columns = table.reshape(-1, table.shape[-1]).T
+    return [(f"{prefix}{end}", x) for end, x in zip(suffixes or range(1, len(columns) + 1), columns)]
+
+
+def write_table(path: str, columns: Sequence[Column], arrays: Mapping[str, Any]) -> None:
+    """`columns` as CSV, or `arrays` as NPZ. The path - is standard output."""
+    if path == "-":
+        _write_csv(sys.stdout, columns)
+        return
+    with replacing(path) as draft:
+        if draft.suffix.lower() == ".npz":
+            # numpy.savez takes names as keywords, and a parameter may be called `file`.
+            with zipfile.ZipFile(draft, "w") as archive:
+                for name, array in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                        np.save(entry, array)
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as stream:
+                _write_csv(stream, columns)
+    note(f"wrote {path}")
+
+
+def write_grid(path: str, request: Request, columns: Sequence[Column], arrays: Mapping[str, Any]) -> None:
+    """Results over the grid, after its parameters."""
+    if clash := request.axes.keys() & {*arrays, *(name for name, _ in columns)}:
+        raise InputError(
+            f"the parameter {min(clash)} has the name of a result. Rename it in the lattice file."
+        )
+    write_table(path, [*request.columns, *columns], {**request.axes, **arrays})
+
+
+def _write_csv(stream: Any, columns: Sequence[Column]) -> None:
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(spreadsheet_text(name) for name, _ in columns)
+    for row in zip(*(values for _, values in columns)):
+        writer.writerow(spreadsheet_text(x) if isinstance(x, str) else float(x) + 0.0 for x in row)
+
+
+def print_table(columns: Sequence[Column]) -> None:
+    texts = [
+        [name, *(x if isinstance(x, str) else f"{x + 0.0:.6g}" for x in values)] for name, values in columns
+    ]
+    widths = [max(map(len, column)) for column in texts]
+    for row in zip(*texts):
+        print("  ".join(text.rjust(width) for text, width in zip(row, widths)))
