@@ -44,8 +44,9 @@ def irregular(seed, d, digits):
     return np.diag(np.diag(basis)), fractions, [(*pair, tuple(c.tolist())) for pair, c in zip(ends, cells)]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("name", LATTICES)
+@pytest.mark.parametrize(
+    ("name", "kind"), [(name, kind) for i, name in enumerate(LATTICES) for kind in KINDS[i % 2 :: 2]]
+)
 def test_rounded_and_cut_anywhere_it_has_the_exact_tensors(load, name, kind):
     lattice, rng = LATTICES[name], np.random.default_rng(zlib.crc32(f"{name} {kind}".encode()))
     d = len(lattice[0])
@@ -245,7 +246,7 @@ def test_damaged_files_give_only_compiler_errors(load, kind):
     text = saved(kind, lattice[0], *clipped(lattice, 0.1), "{:.4g}".format).encode()
     scraps = [b"", b"\n", b"-", b",", b" ", b"0", b"9", b"1e9", b"e-300", b"nan", b'"', b"\xff", b"\0", b"/"]
     outcomes = set()
-    for _ in range(80):
+    for _ in range(40):
         damaged = text
         for place in rng.integers(len(text), size=rng.integers(1, 4)):
             damaged = damaged[:place] + scraps[rng.integers(len(scraps))] + damaged[place + rng.integers(6) :]

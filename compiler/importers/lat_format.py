@@ -71,7 +71,7 @@ def _drawing(body: _Lines, usual_first: int | None, log: Log) -> Drawing:
     if len(constants) not in (3, 6):
         raise InputError(f"the cell takes a, b, c, alpha, beta, gamma, and has {len(constants)} numbers")
     low, high = min(map(min, struts)), max(map(max, struts))
-    first = 0 if low == 0 else 1 if high >= len(nodes) else usual_first
+    first = 0 if low <= 0 else 1 if high >= len(nodes) else usual_first
     if low > 0 and high < len(nodes):
         if first is None:
             raise InputError("its bars use neither the first node nor the last: do they count from 0 or 1?")
@@ -97,7 +97,7 @@ def _sections(body: _Lines) -> dict[str, _Lines]:
                 raise InputError(f"line {number}: a second {heading[0]!r}. Is a `Name:` line missing?")
             rest = line.partition(":")[2].strip()
             current = sections[str(heading.lastgroup)] = [(number, rest)] if rest else []
-        elif re.fullmatch(r"\S+([\s,]+[-+.\d]+)+", line) and not re.search("[:=]", line):
+        elif re.fullmatch(r"\S+([\s,]+[-+.\d]+)+", line[:200]) and not re.search("[:=]", line):
             current.append((number, line))  # a damaged row, which must not pass for the next heading
         else:
             current = []
