@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 MOST_FRAMES = 300
 _FRAMES_IN_A_PERIOD = 24
 _MILLISECONDS_A_FRAME = 70
-_LARGEST_SHIFT, _LARGEST_TURN = 0.55, 0.32  # in members' lengths and radians: plain to see, and still small
+# Plain to see, and still small: in members' lengths for each dimension, and in radians.
+_LARGEST_SHIFT, _LARGEST_TURN = {2: 0.55, 3: 0.2}, 0.32
 
 
 def draw(
@@ -169,7 +170,7 @@ def _scenes(
         turns = np.linalg.norm(np.diff(shifts, axis=1), axis=2) * (shifts.shape[1] - 1) / lengths[:, None]
         turns[patch.bends] /= 2  # a beam's steepest slope looks milder than a whole bar turned as far
         largest = np.linalg.norm(shifts, axis=2).max(initial=0) / rest.length
-        size = max(size, largest / _LARGEST_SHIFT, turns.max(initial=0) / _LARGEST_TURN)
+        size = max(size, largest / _LARGEST_SHIFT[cell.dimension], turns.max(initial=0) / _LARGEST_TURN)
     if not size > 1e-9 * np.abs(moved[:, cell.dimension :]).max(initial=0):
         warn(f"{motion.caption} displaces nothing that a picture can show")
         size = np.inf
@@ -200,7 +201,7 @@ def _render(
     boxes = np.array([painting.extent(scene, view) - centre for (scene, _), centre in zip(frames, centres)])
     low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
     margin = 0.05 * (high - low).max()
-    low, high = low - margin, high + margin
+    low, high = low - margin * (1 if cell.dimension == 2 else 1.8), high + margin  # room for the compass
     inches = min(6.0 / (high - low)[0], 5.0 / (high - low)[1])
     width, height = (high - low) * inches
     stroke = float(np.clip(72 * inches * max(scene.length for scene, _ in frames) / 24, 0.25, 2.0))

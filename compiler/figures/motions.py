@@ -103,9 +103,7 @@ class Field(Overlay):
         l = np.array([float(name == self._name) for name in kernels.fields])
         G = np.abs(kernels.constraints(**point)) * kernels._description["field_scales"]
         if not self._warned and (G @ l > 1e-9 * G.max(axis=1)).any():
-            warn(
-                f"the rigid members of {self.cell.name} forbid {self._name} alone, so the picture strains them"
-            )
+            warn(f"{self.cell.name}: rigid members forbid {self._name} alone, so the picture strains them")
             self._warned = True
         return self._of_fields(f"field {self._name}", kernels, l, point)
 

@@ -95,7 +95,9 @@ def paint(axes: Any, scene: Scene, view: np.ndarray, width: float, welded: np.nd
     else:
         _paint_in_depth(axes, scene, view, width, welded[patch.nodes])
     arcs = _joint_arcs(scene) @ flat
-    axes.add_collection(LineCollection(arcs, colors=GREEN, linewidths=0.9 * width, zorder=4, gid="joint"))
+    axes.add_collection(
+        LineCollection(list(arcs), colors=GREEN, linewidths=0.9 * width, zorder=4, gid="joint")
+    )
     for index, tip in enumerate(scene.basis @ flat):
         arrow = {"arrowstyle": "-|>", "color": ORANGE, "linewidth": 1.2, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", tip, (0, 0), arrowprops=arrow, zorder=7, annotation_clip=False)
@@ -186,13 +188,12 @@ def _tag(axes: Any, text: str, place: Any, offset: Any, colour: str) -> None:
 
 
 def add_compass(axes: Any, view: np.ndarray) -> None:
+    """The directions of the axes, in the lower left corner."""
     for name, direction in zip("xyz", view[:, :2]):
         place = {"xycoords": "axes points", "textcoords": "axes points", "annotation_clip": False}
         arrow = {"arrowstyle": "<|-", "color": GREY, "linewidth": 0.8, "shrinkB": 0, "mutation_scale": 7}
-        axes.annotate("", (14, 14), tuple(14 + 24 * direction), arrowprops=arrow, **place)
-        axes.annotate(
-            name, (14, 14), tuple(14 + 29 * direction), color=GREY, ha="center", va="center", **place
-        )
+        axes.annotate("", (0, 0), tuple(24 * direction), arrowprops=arrow, **place)
+        axes.annotate(name, (0, 0), tuple(30 * direction), color=GREY, ha="center", va="center", **place)
 
 
 def add_legend(figure: Any, scene: Scene) -> None:

@@ -31,7 +31,8 @@ class Series(NamedTuple):
 
     @property
     def label(self) -> str:
-        return plain(" = ".join(self.names[:2]) + " = …" * (len(self.names) > 2))
+        shown = 2 if len(self.names[0]) < 16 else 1
+        return plain(" = ".join(self.names[:shown]) + " = …" * (len(self.names) > shown))
 
 
 def check_request(grid: Grid, path: str | os.PathLike[str]) -> None:
@@ -123,7 +124,7 @@ def _distinct_series(layout: Layout, arrays: list[np.ndarray], order: tuple[np.n
     shape = [size for size in layout.grid.shape if size > 1]
     by_group: dict[str, list[Series]] = {}
     for part in layout.components:
-        values = arrays[part.output][(..., *part.index)].reshape(shape)[order].astype(float)
+        values = part.taken_from(arrays).reshape(shape)[order].astype(float)
         name = f"{part.quantity}[{','.join(part.labels)}]" if part.labels else part.quantity
         group = part.quantity if part.labels else part.quantity.rstrip("123")
         by_group.setdefault(group, []).append(Series(group, [name], values))
@@ -207,7 +208,7 @@ def _curves(
         pad = (0.1 * abs(high) or 1) if flat else 0.05 * (high - low)
         panel.set_ylim(low - pad, high + pad)
     for mark in marks:
-        panel.axvline(mark.places[name][0], **line_style(mark.kind))
+        panel.axvline(mark.line[name][0], **line_style(mark.kind))
     panel.update_datalim([(x[0], high), (x[-1], high)], updatey=False)
     panel.margins(x=0.02)
     alone = len(members) == 1
@@ -241,7 +242,7 @@ def _map(
     panel.autoscale_view()
     panel.set_autoscale_on(False)
     for mark in marks:
-        line = [mark.places[name] for name in axes]
+        line = [mark.line[name] for name in axes]
         panel.plot(*line, color="white", linewidth=2.4, zorder=3)
         panel.plot(*line, **line_style(mark.kind))
 

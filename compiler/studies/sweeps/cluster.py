@@ -59,7 +59,7 @@ def thread_count(client: Any) -> int:
 def results(
     client: Any, evaluator: Evaluator, blocks: Iterable[dict[str, Any]]
 ) -> Generator[Result, None, None]:
-    """The result of each block, in order. About two for each thread of the cluster are under way at a time."""
+    """The result of each block, in order. About two for each of the cluster's threads are under way."""
     run = uuid.uuid4().hex
     flying: deque[Any] = deque()
     try:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...lattice.cell import Cell
-from ...lattice.expression import ARITHMETIC, FUNCTIONS, evaluator
+from ...lattice.expression import ARITHMETIC, FUNCTIONS, Expr, evaluator
 from ...lattice.sections import footprint
 from ...runtime.errors import CriticalValueWarning
 from ...runtime.kernels import Kernels
@@ -98,7 +98,7 @@ class Evaluator:
             quantity, index = f"dK0 {output.chosen[0]}", index[1:]
         if quantity not in found:
             found[quantity] = self._quantity(quantity, keywords)
-        return np.asarray(found[quantity])[(..., *index, *[slice(None)] * len(output.axes))]
+        return found[quantity][(..., *index, *[slice(None)] * len(output.axes))]
 
     def _quantity(self, quantity: str, keywords: dict[str, Any]) -> np.ndarray:
         kernels = self.kernels
@@ -117,12 +117,15 @@ class Evaluator:
         return {"gaps": np.maximum(upper - lower, 0), "gap_edges": edges}
 
 
-def _relative_density(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:
-    """`analysis.density.relative_density`, on arrays. NaN where the cell has collapsed."""
+def array_evaluator(values: Mapping[str, Any]) -> Callable[[Expr], Any]:
     operations: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in FUNCTIONS}
     operations |= ARITHMETIC | {"^": np.power, "number": np.float64, "pi": lambda: np.pi}
-    evaluate = evaluator(operations, {name: np.asarray(value) for name, value in values.items()})
-    d = cell.dimension
+    return evaluator(operations, {name: np.asarray(value) for name, value in values.items()})
+
+
+def _relative_density(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:
+    """`analysis.density.relative_density`, on arrays. NaN where the cell has collapsed."""
+    evaluate, d = array_evaluator(values), cell.dimension
     with np.errstate(all="ignore"):
         rows = [np.stack(np.broadcast_arrays(*map(evaluate, row)), -1) for row in cell.basis + cell.positions]
         basis, filled = np.stack(np.broadcast_arrays(*rows[:d]), axis=-2), np.zeros(())

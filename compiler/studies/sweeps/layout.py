@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,12 +28,15 @@ class Variable(NamedTuple):
 
 
 class Component(NamedTuple):
-    """One number at each point: the entry `index` of the output numbered `output`."""
+    """One number at each point: the `entry` of the output numbered `output`."""
 
     output: int
-    index: tuple[int, ...]
+    entry: tuple[int, ...]
     quantity: str
     labels: tuple[str, ...]
+
+    def taken_from(self, arrays: list[Any]) -> np.ndarray:
+        return arrays[self.output][(..., *self.entry)]
 
 
 @dataclass(frozen=True)

@@ -152,7 +152,7 @@ def _opened(layout: Layout, tiling: Tiling, path: Destination | None) -> Abstrac
 
 
 def _run(sinks: list[Sink], client: Any) -> dict[int, int]:
-    """Fills the sinks. For each block with NaN, it returns the first such point and their number."""
+    """Fills the sinks. For each block with NaN, it maps the first such point to their number."""
     from tqdm import tqdm
 
     layout, tiling, finished = sinks[0].layout, sinks[0].tiling, sinks[0].finished
@@ -195,9 +195,9 @@ def _warn_of_nan(layout: Layout, undefined: dict[int, int]) -> None:
     warn(
         f"{cell.name}: NaN at {sum(undefined.values())} of {total} point{'s' * (total > 1)}, "
         f"first at {point or 'the defaults'}. There the cell problem is singular or nearly so, the cell "
-        "collapses, or a stiffness is negative, and the generic result does not hold. Use lattice.fix (--set) "
-        f'for that configuration, or lattice.enrich("{mode}") (--enrich {mode}) for a model that is smooth '
-        "through a singular value.",
+        "collapses, or a stiffness is negative, and the generic result does not hold. Use lattice.fix "
+        f'(--set) for that configuration, or lattice.enrich("{mode}") (--enrich {mode}) for a model that is '
+        "smooth through a singular value.",
         CriticalValueWarning,
     )
 

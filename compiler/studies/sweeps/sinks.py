@@ -35,7 +35,7 @@ class Memory(Sink):
             )
         self.arrays = []
         for output in layout.outputs:
-            # Each entry gets a contiguous row, as in the kernels' own results, so that no block is transposed.
+            # Each entry gets a contiguous row, as in the kernels' results, so no block is transposed.
             rows, rank = np.empty(output.shape + layout.grid.shape, output.dtype), len(output.shape)
             self.arrays.append(np.moveaxis(rows, range(rank), range(-rank, 0)))
 

@@ -34,7 +34,7 @@ class Csv(Sink):
         block = self.tiling.block(number)
         shape = tuple(part.stop - part.start for part in block)
         columns = [np.broadcast_to(x, shape).ravel() for x in self.layout.grid.values(block).values()]
-        columns += [result.arrays[part.output][(..., *part.index)].ravel() for part in self.layout.components]
+        columns += [part.taken_from(result.arrays).ravel() for part in self.layout.components]
         step = max(_CELLS_AT_ONCE // len(columns), 1)
         for start in range(0, len(columns[0]), step):
             rows = _rows([column[start : start + step] for column in columns])
