@@ -75,14 +75,18 @@ class Lattice:
         """
         cell = self._cell
         exact: dict[str, Expr] = {}
+        rounded = []
         for name, value in values.items():
             parameter = cell.parameter(name)
             with at(name):
                 exact[parameter.name] = to_expression(value, cell.defaults)
-        if any(x.rational and x.rational.denominator > 10**11 for x in exact.values()):
+            is_float = isinstance(value, float) or getattr(value, "is_Float", False)
+            if is_float and len(repr(float(value)).strip("-0.")) > 12:
+                rounded.append(parameter.name)
+        if rounded:
             from .analysis.snapping import snap_to_special_values
 
-            exact = snap_to_special_values(cell, exact)
+            exact = snap_to_special_values(cell, exact, rounded)
         return lattice_of(transforms.fix(cell, exact)) if exact else self
 
     def enrich(self, *modes: str) -> Lattice:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from .algebra.field import TooLarge
-from .homogenization.exact import Derivation
+from .homogenization.exact import PATIENT_BUDGET, QUICK_BUDGET, Derivation, promising_derivation
 from .homogenization.model import Model, model_of
 from .homogenization.softness import Survey, generic_survey
 from .lattice.cell import Cell
@@ -23,10 +23,9 @@ from .runtime.toolchain import Build
 if TYPE_CHECKING:
     from .present.report import Report
 
-# Budgets count operations on terms (about a microsecond each), so every machine takes the same method.
-QUICK_BUDGET, PATIENT_BUDGET = 1.8e6, 9e6
+# The rule for `auto`, in counts and not in seconds, so that every machine takes the same method.
 QUICK_UNKNOWNS, QUICK_TERMS, PATIENT_TERMS = 24, 1500, 8000
-QUICK_GENERATORS = 14
+ROUNDING_GROWTH = 2000
 
 
 @lru_cache(maxsize=2)
@@ -46,7 +45,7 @@ def model_if_cheap(cell: Cell, method: str) -> Model | None:
     try:
         if method == "closed-form":
             return homogenize(cell)
-        return model_of(_derivation(surveys(cell)[0], 3 * QUICK_BUDGET))
+        return model_of(promising_derivation(surveys(cell)[0]))
     except TooLarge:
         return None
 
@@ -58,12 +57,10 @@ def classify(cell: Cell, rank_deficiency: int | None = None) -> Report:
     assert_rank_deficiency(cell, rank_deficiency)
     generic, default = surveys(cell)
     try:
-        if generic.numeric.network.unknown_count <= 2 * QUICK_UNKNOWNS:
-            return Report(exact_findings(_derivation(generic, PATIENT_BUDGET * 2 / 3), default))
+        return Report(exact_findings(promising_derivation(generic), default))
     except TooLarge:
-        pass
-    generic.warn_of_doubts()
-    return Report(numeric_findings(generic, default))
+        generic.warn_of_doubts()
+        return Report(numeric_findings(generic, default))
 
 
 def build(cell: Cell, method: str, progress: Callable[[str], None] = lambda stage: None) -> Kernels:
@@ -86,8 +83,11 @@ def build(cell: Cell, method: str, progress: Callable[[str], None] = lambda stag
                 if (unknowns := generic.numeric.network.unknown_count) > QUICK_UNKNOWNS:
                     raise TooLarge(f"its cell has {unknowns} unknowns")
                 progress("deriving the closed form")
-                derivation = _derivation(generic, QUICK_BUDGET)
-                bundle, reason = sources.closed_form(derivation, QUICK_TERMS), "since it is small"
+                derivation = promising_derivation(generic, QUICK_BUDGET)
+                bundle, reason = (
+                    sources.closed_form(derivation, QUICK_TERMS, ROUNDING_GROWTH),
+                    "since it is small",
+                )
             except TooLarge as why:
                 reason = f"since {why}"
         if bundle is None:
@@ -106,14 +106,6 @@ def build(cell: Cell, method: str, progress: Callable[[str], None] = lambda stag
     for doubt in doubts:
         warn(doubt)
     return Kernels(bundle, library)
-
-
-def _derivation(survey: Survey, budget: float) -> Derivation:
-    """A derivation that gives up at once where many distinct roots or parameters make it hopeless."""
-    derivation = Derivation(survey, budget)
-    if len(derivation.field.generators) > QUICK_GENERATORS:
-        raise TooLarge("it has too many distinct parameters, angles and roots")
-    return derivation
 
 
 def assert_rank_deficiency(cell: Cell, claimed: int | None) -> None:

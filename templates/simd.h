@@ -7,6 +7,12 @@
 #include <stdint.h>
 #include <string.h>
 
+#if defined(__GNUC__) && !defined(__clang__)
+/* GCC 12 can rewrite a loop's addresses on a base of zero, take that for a null dereference, and then
+ * drop the loop's stores. This stops it, whatever flags the file is compiled with. */
+#pragma GCC optimize("no-delete-null-pointer-checks")
+#endif
+
 #if defined(__SSE2__) && !defined(LATTICE_PORTABLE)
 /* GCC takes longer over <immintrin.h> than over a small kernel, so use the builtins behind it. */
 #define LATTICE_X86 1

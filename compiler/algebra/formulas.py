@@ -138,7 +138,18 @@ class Formulas:
         for powers, c in formula.constant.top.terms():
             roots = [atom((slot, "value")) for slot, power in enumerate(powers) if power]
             constant += sympy.Mul(sympy.Rational(int(c.p), int(c.q)), *roots)
-        return sympy.Mul(constant, *factors)
+        return _without_squared_signs(sympy.Mul(constant, *factors))
+
+
+def _without_squared_signs(product: sympy.Expr) -> sympy.Expr:
+    """x²/|x| is |x|."""
+    for base, power in product.as_powers_dict().items() if product.has(sympy.Abs) else ():
+        if isinstance(base, sympy.Abs) and power < 0:
+            for x in (base.args[0], -base.args[0]):
+                if product.as_powers_dict().get(x, 0) >= 2:
+                    product = sympy.Mul(product, x**-2, 1 / base**power, base ** (power + 2))
+                    break
+    return product
 
 
 def _in_whole_angle(

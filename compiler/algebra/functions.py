@@ -201,11 +201,11 @@ class Functions:
         if x.vanishes():
             return self.field.zero
         field = self.field
-        certain, by_range, unknown = [], [], []
+        kinds: dict[str, list[Polynomial]] = {"always": [], "in range": [], "": []}
         for factor, power in self._factors(x)[1]:
             if power % 2:
-                keeps = self._keeps_sign(factor)
-                (certain if keeps == "always" else by_range if keeps else unknown).append(factor)
+                kinds[self._keeps_sign(factor)].append(factor)
+        by_range, unknown = kinds["in range"], kinds[""]
         open_part, assumed = self._trigonometric(unknown), self._trigonometric(by_range)
         if by_range:
             self.assumed.append(assumed if float(assumed) > 0 else -assumed)

@@ -129,6 +129,9 @@ def _bands(kernels: Kernels, survey: Survey, q: np.ndarray) -> Result:
     squares = np.linalg.eigvalsh(reduced.conj().T @ reduced)
     return Result(
         title,
-        float(np.abs(kernels.bands(q, **survey.numeric.point) ** 2 - squares).max() / squares[-1]),
+        float(
+            np.abs(kernels.bands(q, accurate=False, **survey.numeric.point) ** 2 - squares).max()
+            / squares[-1]
+        ),
         1e-11,
     )

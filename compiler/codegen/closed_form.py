@@ -43,6 +43,7 @@ class ClosedForm:
             self._function(name, tensor.shape, entries[name])
             for name, tensor in {**tensors, **reduction}.items()
         ]
+        self.rounding_growth = max(self._rounding_growth(entries[name].values()) for name in tensors)
         self.guard_lines = self._guard_lines()
         self.hoisted = hoisted_energy(self.polynomials, tensors)
         definitions = self._define_atoms()
@@ -58,6 +59,14 @@ class ClosedForm:
             for index, x in np.ndenumerate(tensor)
             if x
         }
+
+    def _rounding_growth(self, products: Iterable[Product]) -> float:
+        """A tensor's typical error, in units of rounding, relative to its largest entry."""
+        samples = [(c, *self.polynomials.sampled(powers)) for c, powers in set(products)]
+        if not samples:
+            return 0.0
+        sizes = np.array([np.abs(c * value) for c, value, _ in samples])
+        return float(np.median((sizes * [loss for *_, loss in samples]).max(axis=0) / sizes.max(axis=0)))
 
     def _poles(self, products: Iterable[Product]) -> set[int]:
         numbers = {number for product in products for number, power in product.powers if power < 0}

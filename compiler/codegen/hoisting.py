@@ -58,6 +58,8 @@ def hoisted_energy(polynomials: Polynomials, tensors: Mapping[str, np.ndarray]) 
     if not any(shapes) or len(shapes) > _MAX_SHAPES:
         return None
     basis, combinations = _independent(polynomials, shapes)
+    if _cancels(polynomials, basis, combinations):
+        basis, combinations = list(shapes), {shape: {index: 1.0} for index, shape in enumerate(shapes)}
 
     scales = list(dict.fromkeys(split(powers)[0] for _, powers in products.values()))
     sums: dict[tuple[int, int, int, int], float] = {}
@@ -85,7 +87,8 @@ def hoisted_energy(polynomials: Polynomials, tensors: Mapping[str, np.ndarray]) 
 def _scaling_factors(polynomials: Polynomials, numbers: set[int]) -> dict[int, int]:
     """The polynomials that are one parameter, which occurs nowhere else; each with that parameter's slot."""
     generators = polynomials.field.generators
-    lone, entangled = {}, set()
+    lone = {}
+    entangled: set[str] = set()
     for number in numbers:
         slots = [slot for _, monomial in polynomials.table[number] for (slot, _), _ in monomial]
         if len(polynomials.table[number]) == len(slots) == 1 and generators[slots[0]].kind == "parameter":
@@ -93,6 +96,21 @@ def _scaling_factors(polynomials: Polynomials, numbers: set[int]) -> dict[int, i
         else:
             entangled.update(*(generators[slot].parameters for slot in slots))
     return {number: slot for number, slot in lone.items() if generators[slot].name not in entangled}
+
+
+def _cancels(
+    polynomials: Polynomials, basis: list[Powers], combinations: Mapping[Powers, Mapping[int, float]]
+) -> bool:
+    """Whether some shape is a small difference of the basis's functions, which would cost it digits."""
+    sizes = [np.abs(np.prod(polynomials.sampled(shape), axis=0)) for shape in basis]
+    return any(
+        np.median(
+            sum(abs(share) * sizes[i] for i, share in shares.items())
+            / np.abs(np.prod(polynomials.sampled(shape), axis=0))
+        )
+        > 200
+        for shape, shares in combinations.items()
+    )
 
 
 def _independent(

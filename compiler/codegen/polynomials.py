@@ -1,20 +1,26 @@
 """Exact formulas as products of polynomials with double coefficients, in symbols that are C names."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy
 
 from ..algebra.field import PRECISE, Element, TooLarge, evaluate
 from ..algebra.formulas import Atom, Factor
 from ..algebra.functions import never_negative
 from ..homogenization.exact import Derivation
+from ..mechanics.network import generic_point
 from .rendering import distinct_words
 from .statements import Statement, shared, symbol
 
 Monomial = tuple[tuple[Atom, int], ...]
 Terms = tuple[tuple[float, Monomial], ...]
 Powers = tuple[tuple[int, int], ...]  # of numbered polynomials
+
+
+_SAMPLES = 7
 
 
 class Product(NamedTuple):
@@ -33,6 +39,8 @@ class Polynomials:
         self.atoms: dict[Atom, sympy.Symbol] = {}
         self._numbered: dict[Factor, tuple[Any, int | None]] = {}
         self._values = self.field.values(self.field.point)
+        self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._atom_samples: dict[Atom, np.ndarray] = {}
 
     def product(self, x: Element) -> Product:
         formula = self.derivation.formulas.formula(x)
@@ -55,7 +63,14 @@ class Polynomials:
             for whole, powers in factor:
                 varying = tuple(item for item in powers if self.field.generators[item[0][0]].parameters)
                 value = PRECISE.fprod(
-                    [whole, *(self._constant(a) ** p for a, p in powers if (a, p) not in varying)]
+                    [
+                        whole,
+                        *(
+                            self._value(a, self._values, PRECISE) ** p
+                            for a, p in powers
+                            if (a, p) not in varying
+                        ),
+                    ]
                 )
                 sums[varying] = sums.get(varying, 0) + value
             largest = max(sums.values(), key=abs)
@@ -69,17 +84,13 @@ class Polynomials:
             self._numbered[factor] = scale, self.table.index(terms) if terms in self.table else None
         return self._numbered[factor]
 
-    def _constant(self, atom: Atom) -> Any:
+    def _value(self, atom: Atom, values: list[Any], library: Any) -> Any:
         slot, role = atom
         if role == "value":
-            return self._values[slot]
-        angle = self.field.generators[slot].args[0]
-        half = (
-            evaluate(angle.top, self._values, PRECISE.mpf)
-            / evaluate(angle.bottom, self._values, PRECISE.mpf)
-            / 2
-        )
-        return getattr(PRECISE, role[-3:])(half if role.startswith("half") else 2 * half)
+            return values[slot]
+        angle, convert = self.field.generators[slot].args[0], getattr(library, "mpf", float)
+        whole = evaluate(angle.top, values, convert) / evaluate(angle.bottom, values, convert)
+        return getattr(library, role[-3:])(whole / 2 if role.startswith("half") else whole)
 
     def atom(self, atom: Atom) -> sympy.Symbol:
         if atom not in self.atoms:
@@ -140,6 +151,30 @@ class Polynomials:
             c > 0 and all(p % 2 == 0 or self._never_negative(a) for a, p in m) for c, m in terms
         )
 
+    def sampled(self, powers: Powers) -> tuple[np.ndarray, np.ndarray]:
+        """A product at a few ordinary points, and by how much cancellation there multiplies rounding errors."""
+        value, loss = np.ones(_SAMPLES), np.ones(_SAMPLES)
+        for number, power in powers:
+            if number not in self._samples:
+                terms = [
+                    c * math.prod(self._sampled_atom(a) ** p for a, p in m) + 0 * value
+                    for c, m in self.table[number]
+                ]
+                self._samples[number] = np.sum(terms, axis=0), np.abs(terms).sum(axis=0)
+            total, size = self._samples[number]
+            value, loss = value * total**power, loss + abs(power) * size / np.abs(total)
+        return value, loss
+
+    def _sampled_atom(self, atom: Atom) -> np.ndarray:
+        if atom not in self._atom_samples:
+            cell = self.derivation.cell
+            points = [generic_point(cell, seed, 0.05 * (seed + 1)) for seed in range(_SAMPLES)]
+            values = self.field.values(
+                {name: np.array([point[name] for point in points]) for name in cell.defaults}, np
+            )
+            self._atom_samples[atom] = self._value(atom, values, np)
+        return self._atom_samples[atom]
+
     def expression(self, x: Element) -> sympy.Expr:
         coefficient, powers = self.product(x)
         return sympy.Mul(
@@ -150,7 +185,9 @@ class Polynomials:
         """Statements that compute each of `products`, and each polynomial of `also`; and what to call them."""
         distinct = list(dict.fromkeys(products))
         numbers = sorted({*also, *(number for powers in distinct for number, _ in powers)})
-        statements, values = shared([self.polynomial(number) for number in numbers])
+        ladder = _Ladder()
+        temporaries, values = shared([ladder.applied(self.polynomial(number)) for number in numbers])
+        statements = ladder.statements + temporaries
         names: dict = {}
         for number, value in zip(numbers, values):
             names[number] = value if value.is_Symbol else symbol(f"f{number}")
@@ -167,6 +204,26 @@ class Polynomials:
             names[powers] = value if value.is_Atom else symbol(f"v{index}")
             statements += [(names[powers], value)] * (not value.is_Atom)
         return statements, names
+
+
+class _Ladder:
+    """Names each power of an atom, and builds it from two lower ones."""
+
+    def __init__(self) -> None:
+        self.statements: list[Statement] = []
+        self._names: dict[tuple[sympy.Symbol, int], sympy.Symbol] = {}
+
+    def applied(self, expr: sympy.Expr) -> sympy.Expr:
+        powers = sorted(expr.atoms(sympy.Pow), key=lambda power: (power.base.name, power.exp))
+        return expr.xreplace({power: self._power(power.base, int(power.exp)) for power in powers})
+
+    def _power(self, base: sympy.Symbol, exponent: int) -> sympy.Symbol:
+        if exponent > 1 and (base, exponent) not in self._names:
+            lower = 1 << (exponent - 1).bit_length() - 1
+            product = self._power(base, lower) * self._power(base, exponent - lower)
+            self._names[base, exponent] = name = symbol(f"{base.name.removeprefix('s->')}__{exponent}")
+            self.statements.append((name, product))
+        return self._names.get((base, exponent), base)
 
 
 def _coefficient(value: float) -> sympy.Expr:

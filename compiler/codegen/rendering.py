@@ -66,7 +66,8 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **context: Any) -> str:
-    return re.sub(r"\n{3,}", "\n\n", _environment().get_template(template).render(**context))
+    text = _environment().get_template(template).render(**context)
+    return re.sub(r"\n{3,}", "\n\n", re.sub(r" +\n", "\n", text))
 
 
 def with_support(sources: dict[str, str]) -> dict[str, str]:

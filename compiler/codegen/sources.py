@@ -12,6 +12,7 @@ import cffi
 import numpy as np
 
 from .. import __version__
+from ..algebra.field import TooLarge
 from ..homogenization.exact import Derivation
 from ..homogenization.softness import Softness, Survey
 from ..lattice.cell import Cell, Parameter
@@ -63,11 +64,13 @@ class Sources:
         header = render("api.h.j2", n=0, field_list="", tensors=[Tensor("K0", ())], **self._context)
         return with_support({self.bands_unit: self._bands_text, f"{self.prefix}.h": header})
 
-    def closed_form(self, derivation: Derivation, max_terms: int) -> Bundle:
+    def closed_form(self, derivation: Derivation, max_terms: int, max_growth: float = math.inf) -> Bundle:
         names = [name for name in (*_PUBLIC, "S0", "S1") if name != "regular"]
         tensors = {name: derivation.tensor(name) for name in names}
         reduction = {name: getattr(derivation.reduction, name) for name in _REDUCTION}
         form = ClosedForm(derivation, tensors, reduction, max_terms)
+        if form.rounding_growth > max_growth:
+            raise TooLarge("its closed form would lose more digits than the solver")
         shapes = {name: tensor.shape for name, tensor in (tensors | reduction).items()}
         survey = derivation.survey
         same = survey.layout.fields == derivation.layout.fields

@@ -17,6 +17,8 @@ from ..runtime.reduction import Reduction, reduce_model
 from .recipe import Layout, Recipe, field_names, shift_operator
 from .softness import Softness, Survey, amplitude_candidates
 
+# Budgets count operations on terms, which take about a microsecond each.
+QUICK_BUDGET, MODERATE_BUDGET, PATIENT_BUDGET = 1.8e6, 5.5e6, 9e6
 MAX_UNKNOWNS = 100
 TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints")
 
@@ -60,6 +62,8 @@ class Derivation:
 
         # A clear numerical gap proves a full rank, and spares an elimination.
         clear = not self.survey.numeric.doubt and modes == proposed.modes
+        mechanism_pivots: tuple[int, ...]
+        stress_pivots: tuple[int, ...]
         mechanisms, mechanism_pivots = algebra.zeros(network.unknown_count, 0), ()
         if proposed.mechanism_pivots or not clear:
             system = np.vstack([Ey[active], translations, named])
@@ -132,6 +136,17 @@ class Derivation:
         return Reduction(*map(self.algebra.elements, reduction))
 
     @cached_property
+    def stiff_determinant(self) -> Element:
+        """It vanishes where K0 gains a zero-energy field, or a constraint is lost."""
+        pivots, active, _ = self._zero_energy
+        free = self.layout.kinematic_count
+        border = np.vstack([self.tensor("constraints")[active, :free], pivots.astype(object)])
+        corner = self.algebra.zeros(len(border), len(border))
+        return self.algebra.determinant(
+            np.block([[self.tensor("K0")[:free, :free], border.T], [border, corner]])
+        )
+
+    @cached_property
     def coupling(self) -> np.ndarray:
         """K0[ε,θ] and A0[ε,θ,:] − A0[θ,ε,:], side by side."""
         strains, thetas = (
@@ -153,6 +168,16 @@ class Derivation:
         locked = algebra.elements(algebra.matmul(violation.T, violation)).astype(bool)
         affine = len(algebra.independent_rows(basis[: self.layout.strain_count]).pivots)
         return Softness(self.layout, pivots, active, affine, any(self.coupling.flat), free, locked)
+
+
+def promising_derivation(survey: Survey, budget: float = MODERATE_BUDGET) -> Derivation:
+    """For callers that can do without: it gives up at once where success is unlikely."""
+    if (unknowns := survey.numeric.network.unknown_count) > MAX_UNKNOWNS // 2:
+        raise TooLarge(f"its cell has {unknowns} unknowns")
+    derivation = Derivation(survey, budget)
+    if len(derivation.field.generators) > 14:
+        raise TooLarge("it has too many distinct parameters, angles and roots")
+    return derivation
 
 
 def parameter_symbols(cell: Cell) -> dict[str, sympy.Symbol]:

@@ -117,12 +117,14 @@ class Survey:
             pivots,
             active,
             basis.shape[1] - numeric.null_space(basis[:strains]).shape[1],
-            self._coupled(),
+            self.coupling > 1e-13 * max(self.condition, 1e2),
             numeric.null_space(_beyond(E1, E0)) * np.diag(pivots @ m).repeat(d)[:, None],
             np.abs(violation.T @ violation) > ranks.CUT * max(np.abs(violation).max(initial=0), ranks.CUT),
         )
 
-    def _coupled(self) -> bool:
+    @property
+    def coupling(self) -> float:
+        """The largest of K0[ε,θ] and A0[ε,θ,:] − A0[θ,ε,:], without units."""
         strains, thetas = (
             slice(self.layout.strain_count),
             slice(self.layout.strain_count, self.layout.kinematic_count),
@@ -130,7 +132,7 @@ class Survey:
         scales, A0 = self.field_scales[thetas], self.recipe.A0
         skew = (A0[strains, thetas] - A0[thetas, strains].transpose(1, 0, 2)) / self.numeric.length
         largest = np.abs(np.dstack([self.recipe.K0[strains, thetas], skew]) * scales[:, None]).max(initial=0)
-        return bool(largest > 1e-13 * self.modulus_scale * max(self.condition, 1e2))
+        return float(largest / self.modulus_scale)
 
     @cached_property
     def reduction(self) -> Reduction:

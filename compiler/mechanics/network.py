@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -175,7 +175,10 @@ def _network(cell: Cell, entries: Sequence[_Entry]) -> Network:
     samples: dict[tuple, list[Strain]] = {}
     row_count = 0
     for entry in entries:
-        key = (entry.law, *[(name, value.op == RIGID.op) for name, value in entry.properties.items()])
+        key: tuple[Any, ...] = (
+            entry.law,
+            *[(name, value.op == RIGID.op) for name, value in entry.properties.items()],
+        )
         if key not in samples:
             ends = [[1.0 + end * axis for axis in range(cell.dimension)] for end in range(len(entry.nodes))]
             values = {name: None if rigid else 2.0 + index**2 for index, (name, rigid) in enumerate(key[1:])}

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def matrix_lines(name: str, entries: Sequence[Sequence[str]], fields: Sequence[s
     if sum(widths) + 3 * len(widths) < _WIDTH:
         return ["  " + "   ".join(text.rjust(width) for text, width in zip(row, widths)) for row in table]
     places: dict[str, list[str]] = {}
-    for i, j in zip(*np.triu_indices(len(fields))):
+    for i, j in combinations_with_replacement(range(len(fields)), 2):
         if entries[i][j] != "0":
             places.setdefault(entries[i][j], []).append(f"{name}[{fields[i]}, {fields[j]}]")
     lines = [f"  {' = '.join(names)} = {text}" for text, names in places.items()]
@@ -70,12 +71,12 @@ def build_summary(generic: Survey, default: Survey, derivation: Derivation | Non
     return "\n".join([*lines, "", f"{heading}:", *matrix_lines("K0", entries, [fields[i] for i in shown])])
 
 
-def shape_text(cell: Cell, entries: Sequence[str]) -> str:
-    """A vector y, node by node, without the nodes that stay still."""
+def shape_text(cell: Cell, entries: Sequence[str]) -> list[str]:
+    """A vector y, a line for each node, without the nodes that stay still."""
     starts = np.cumsum([0, *cell.freedoms])
     parts = [(name, entries[start:stop]) for name, start, stop in zip(cell.node_names, starts, starts[1:])]
     moving = [f"{name} = ({', '.join(part)})" for name, part in parts if set(part) != {"0"}]
-    return ", ".join(moving[:12]) + ", ..." * (len(moving) > 12)
+    return moving[:12] + [f"... and {len(moving) - 12} more nodes"] * (len(moving) > 12)
 
 
 def wrong_rank_deficiency(survey: Survey, claimed: int) -> str:
@@ -94,7 +95,7 @@ def wrong_rank_deficiency(survey: Survey, claimed: int) -> str:
         if column >= layout.kinematic_count:
             lines.append(f"  {field}, a stress in the rigid strains: {', '.join(entries)}")
         elif field not in enriched:
-            lines.append(f"  {field}, a periodic mechanism: {shape_text(network.cell, entries)}")
+            lines.append(f"  {field}, a periodic mechanism: {', '.join(shape_text(network.cell, entries))}")
     return "\n".join(lines)
 
 

@@ -74,7 +74,7 @@ def _closed_forms(source: Any, direction: Any, transverse: Any, dimension: int |
     import sympy
 
     from ..analysis.exact_constants import exact_constants
-    from ..pipeline import PATIENT_BUDGET
+    from ..homogenization.exact import PATIENT_BUDGET
 
     if hasattr(source, "K0"):
         K0, d, G, point = source.K0, source.dimension, source.constraints, source._point

@@ -1,0 +1,61 @@
+"""A float that is a special value but for rounding, such as `numpy.pi/4`, means that value."""
+
+from collections.abc import Mapping, Sequence
+
+from ..homogenization.softness import Survey, survey_at
+from ..lattice import transforms
+from ..lattice.cell import Cell
+from ..lattice.expression import Expr, as_float
+from ..lattice.parser import parse
+from ..mechanics.network import elastic_network, generic_point
+from ..runtime.errors import InputError, warn
+from .configurations import verdict_at
+from .recognition import simple_form
+
+_ROUNDING = 2e-15
+_ALWAYS_TESTED_UNKNOWNS = 400
+
+
+def snap_to_special_values(cell: Cell, values: Mapping[str, Expr], rounded: Sequence[str]) -> dict[str, Expr]:
+    """`values`, with those named in `rounded` made exact where they are special."""
+    snapped = dict(values)
+    for name in rounded:
+        number = as_float(values[name])
+        simple = simple_form(number, _ROUNDING)
+        if not simple and sum(cell.freedoms) > _ALWAYS_TESTED_UNKNOWNS:
+            continue
+        others = {other: value for other, value in snapped.items() if other != name}
+        try:
+            rest = transforms.fix(cell, others) if others else cell
+        except InputError:  # the other values make sense only together with this one
+            rest = cell
+        network, point = elastic_network(rest), generic_point(rest)
+        generic = survey_at(network, point)
+        if not (verdict := verdict_at(network, {**point, name: number}, generic.softness)):
+            continue
+        if text := simple or _root_near(generic, name, number):
+            snapped[name] = parse(text)
+            warn(f"{name} = {number!r} is taken as {text}, a special value of {cell.name} ({verdict.kind})")
+        else:
+            warn(
+                f"{name} = {number!r} is within rounding of a special value of {cell.name} ({verdict.kind}) that has "
+                'no closed form. Exact results treat it as the decimal, which is not special; method="solve" does not.'
+            )
+    return snapped
+
+
+def _root_near(generic: Survey, name: str, number: float) -> str | None:
+    from ..algebra.field import TooLarge
+    from ..homogenization.exact import promising_derivation
+    from .special_values import exact_special_values
+
+    try:
+        values, _ = exact_special_values(promising_derivation(generic))
+    except TooLarge:
+        return None
+    near = (
+        v
+        for v in values
+        if v.parameter == name and abs(v.number - number) <= 4 * _ROUNDING * max(abs(number), 1)
+    )
+    return next((value.text for value in near if value.exact), None)
