@@ -38,8 +38,7 @@ def _at_point(arguments: argparse.Namespace, request: Request) -> None:
         print(text)
         return
     print(result)
-    if result.supercell is not None or result.zero_modes == "none":
-        print(f"\nNext: {_report_command(arguments, result.supercell)}")
+    print(f"\nNext: {_report_command(arguments, result.supercell)}")
 
 
 def _report_command(arguments: argparse.Namespace, supercell: np.ndarray | None) -> str:

@@ -25,7 +25,7 @@ def plot_zone(file: str, title: str, slices: list[Slice]) -> None:
             picture = axes.pcolormesh(
                 part.x,
                 part.y,
-                np.where(np.isfinite(part.lowest), part.lowest * (highest > 0), np.nan),
+                np.where(np.isfinite(part.lowest), part.lowest.clip(max=highest), np.nan),
                 vmin=0,
                 vmax=highest or 1,
                 rasterized=True,

@@ -99,7 +99,10 @@ class Compatibility:
             going = going[(lowest[going] > 1e-15) & (distance_to_gamma(turns[going]) > AT_GAMMA)]
             left, values, right = np.linalg.svd(slope[going] @ within[going], full_matrices=False)
             along = (strain[going, None] @ left)[:, 0]
-            share = values / (values**2 + (lowest[going, None] / radius[going, None] / 2) ** 2)
+            # Either damping keeps the step within the radius.
+            steepness = np.linalg.norm(values * along, axis=1)
+            damping = np.minimum(steepness / radius[going], (lowest[going] / radius[going] / 2) ** 2)
+            share = values / (values**2 + damping[:, None] + 1e-300)
             step = -((share * along)[:, None] @ right @ within[going])[:, 0]
             gain = (along**2 * (1 - (1 - share * values) ** 2)).sum(axis=1)
             worthwhile = gain > 1e-3 * lowest[going] ** 2

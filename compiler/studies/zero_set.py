@@ -28,13 +28,11 @@ def find_zero_set(system: Compatibility) -> ZeroSet:
     d = system.d
     if system.row_count < system.size or (system.lowest(_GENERIC[:, :d]) < 1e-13).all():
         return empty_set(d, d)
-    effort = int(np.clip(3e5 / (system.size * system.row_count), 8, 120))
+    effort = int(np.clip(1.5e5 / (system.size * system.row_count), 8, 120))
     seeds, spacing = _seeds(system, effort)
     turns, lowest, unsettled = system.descend(seeds, np.minimum(spacing, distance_to_gamma(seeds) / 2))
-    stalled = np.flatnonzero(
-        unsettled & ~system.vanishes(turns, lowest) & (distance_to_gamma(turns) > _NEAR_GAMMA)
-    )
-    for index in stalled[np.argsort(lowest[stalled])][: effort // 8]:
+    unsettled &= (lowest < 1e-3) & ~system.vanishes(turns, lowest) & (distance_to_gamma(turns) > _NEAR_GAMMA)
+    for index in np.flatnonzero(unsettled)[np.argsort(lowest[unsettled])][: 1 + effort // 40]:
         turns[index], lowest[index] = _polished(system, turns[index])
     found = system.vanishes(turns, lowest)
     zeros = _distinct(system, _snapped(system, turns[found][np.argsort(lowest[found])]))
