@@ -107,12 +107,16 @@ def test_incommensurate_weyl_points_even_next_to_gamma(seed):
     assert "incommensurate" in str(result)
 
 
-def test_curved_lines_in_three_dimensions():
+@pytest.mark.parametrize(("count", "kind"), [(2, "planes"), (3, "lines")])
+def test_curved_sets_in_three_dimensions(count, kind):
+    """det C is complex, and vanishes on lines. Two nodes have a centre of symmetry, which makes it real."""
+    nodes = dict(zip("ABC"[:count], [[0, 0, 0], [0.41, 0.33, 0.57], [0.8, 0.12, 0.29]]))
     links = [("AB", [0, 0, 0]), *(("BA", cell) for cell in np.eye(3, dtype=int).tolist())]
-    links += [("BA", [1, 1, 1]), ("AB", [1, 0, -1])]
-    lattice = springs(np.eye(3).tolist(), {"A": [0, 0, 0], "B": [0.41, 0.33, 0.57]}, links)
+    links += [("BA", [1, 1, 1]), ("AB", [1, 0, -1])] if count == 2 else [("CA", [1, 0, 0]), ("CA", [0, 1, 1])]
+    links += [("CB", [0, 0, 0]), ("CB", [1, -1, 0]), ("CB", [0, 0, -1])] * (count == 3)
+    lattice = springs(np.eye(3).tolist(), nodes, links)
     result = compiler.scan(lattice)
-    assert result.zero_modes == "lines"
+    assert result.zero_modes == kind
     assert max(lowest_singular_value(lattice, turns) for turns in result.samples) < 1e-11
 
 
