@@ -13,14 +13,19 @@ def random_lattice(seed, d=2, nodes=3, kind="springs", parameters=0, extra=2, ri
     basis = (side * (np.eye(d) + rng.uniform(-0.15, 0.15, (d, d)))).round(digits)
     positions = ((sites + rng.uniform(-0.25, 0.25, sites.shape)) @ basis / side).round(digits)
     names = [f"N{index}" for index in range(nodes)]
+    cells = np.array(list(itertools.product((-1, 0, 1), repeat=d)))
+    lengths = np.linalg.norm(positions[None, :, None] + cells @ basis - positions[:, None, None], axis=-1)
     pairs = sorted(
-        (np.linalg.norm(positions[b] + np.dot(cell, basis) - positions[a]), a, b, cell)
-        for a, b in itertools.combinations_with_replacement(range(nodes), 2)
-        for cell in itertools.product((-1, 0, 1), repeat=d)
-        if a != b or cell > (0,) * d
+        (lengths[a, b, index], a, b, tuple(cells[index].tolist()))
+        for a, b, index in np.argwhere(lengths < 2.5).tolist()
+        if a < b or a == b and index > len(cells) // 2
     )
     least = d + 1 if kind == "springs" and extra >= 0 else 2
-    chosen = {pair for node in range(nodes) for pair in [p for p in pairs if node in p[1:3]][:least]}
+    at_node = {node: [] for node in range(nodes)}
+    for pair in pairs:
+        for node in set(pair[1:3]):
+            at_node[node].append(pair)
+    chosen = {pair for own in at_node.values() for pair in own[:least]}
     wanted = d * nodes + extra if kind == "springs" else d * nodes + 1
     chosen = sorted(chosen) + [pair for pair in pairs if pair not in chosen][: max(wanted - len(chosen), 0)]
 
@@ -40,8 +45,8 @@ def random_lattice(seed, d=2, nodes=3, kind="springs", parameters=0, extra=2, ri
             if index % 3 == 0:
                 member |= {"EIy": value() / 10, "up": rng.uniform(-1, 1, 3).round(1).tolist()}
         data["beams"].append(member)
-    corners = [(p, q) for p, q in itertools.combinations(chosen, 2) if p[1] == q[1]]
-    for p, q in corners[:joints]:
+    corners = ((p, q) for p, q in itertools.combinations(chosen, 2) if p[1] == q[1])
+    for p, q in itertools.islice(corners, joints):
         ends = [names[p[2]], names[p[1]], names[q[2]]]
         data["joints"].append({"nodes": ends, "cells": [list(p[3]), [0] * d, list(q[3])], "k": value() / 10})
     data["nodes"] = dict(zip(names, positions.tolist()))

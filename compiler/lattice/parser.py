@@ -101,6 +101,8 @@ def _from_sympy(value: Any, names: Collection[str]) -> Expr:
         return to_expression(float(value))
     if kind in ("Pi", "Exp1"):
         return PI if kind == "Pi" else apply("exp", 1)
+    if kind == "Mul" and value.args[0].is_Rational and value.args[0].q > 1:
+        return _from_sympy(value * value.args[0].q, names) / value.args[0].q
     args = [_from_sympy(arg, names) for arg in value.args]
     if kind in ("Add", "Mul"):
         return sum(args[1:], args[0]) if kind == "Add" else math.prod(args[1:], start=args[0])
