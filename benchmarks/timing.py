@@ -1,0 +1,53 @@
+"""Timing, and the rows of the tables."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+
+def best_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 7) -> dict[str, float]:
+    """The best of several runs of each job. They take turns, so that a slow spell hits all alike."""
+    best = dict.fromkeys(jobs, np.inf)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            time.sleep(0.03)  # lets the previous job's thread pool stop spinning
+            for _ in range(3):
+                start = time.perf_counter()
+                job()
+                best[name] = min(best[name], elapsed := time.perf_counter() - start)
+                if elapsed > 0.1:
+                    break
+    return best
+
+
+def duration(seconds: float) -> str:
+    unit, size = next(((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9))
+    return f"{seconds / size:.3g} {unit}"
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def comparison_header() -> None:
+    header("Workload", "Ours", "Peer", "Peer's time", "Ours is faster by", "Target")
+
+
+def compare(workload: str, times: Mapping[str, float], targets: Mapping[str, float], points: int = 1) -> None:
+    """One row for each peer of `times["ours"]`."""
+    for peer, seconds in times.items():
+        if peer != "ours":
+            ratio = seconds / times["ours"]
+            target = f"{targets[peer]:g}×, {'met' if ratio >= targets[peer] else '**missed**'}" if peer in targets else ""
+            row(workload, duration(times["ours"] / points), peer, duration(seconds / points), f"{ratio:.3g}×", target)
+
+
+def assert_agree(found: Any, expected: Any, tolerance: float = 1e-9) -> None:
+    np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max())
