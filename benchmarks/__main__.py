@@ -11,7 +11,9 @@ ON_REQUEST = ("catalogue", "large_sweep")
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"default: {' '.join(SECTIONS)}; also: {' '.join(ON_REQUEST)}")
+    parser.add_argument(
+        "sections", nargs="*", help=f"default: {' '.join(SECTIONS)}; also: {' '.join(ON_REQUEST)}"
+    )
     sections = parser.parse_args().sections or SECTIONS
     if unknown := set(sections) - {*SECTIONS, *ON_REQUEST}:
         parser.error(f"there is no section {unknown.pop()}")

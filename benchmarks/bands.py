@@ -22,7 +22,10 @@ def measure(lattice: compiler.Lattice, target: float, accurate_target: float | N
     assert_agree(jobs["ours"]() ** 2, jobs["eigvalsh"](), 1e-12)
     compare(f"bands, n = {n}", best_times(jobs), {"eigvalsh": target}, len(q))
     if accurate_target:
-        jobs = {"ours": lambda: kernels.bands(q, accurate=True, threads=1), "svd": lambda: np.linalg.svd(C, compute_uv=False)}
+        jobs = {
+            "ours": lambda: kernels.bands(q, accurate=True, threads=1),
+            "svd": lambda: np.linalg.svd(C, compute_uv=False),
+        }
         assert_agree(jobs["ours"](), jobs["svd"]()[:, ::-1], 1e-12)
         compare(f"accurate bands, n = {n}", best_times(jobs), {"svd": accurate_target}, len(q))
 

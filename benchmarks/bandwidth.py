@@ -40,7 +40,9 @@ def main() -> None:
             ffi = cffi.FFI()
             ffi.cdef("void fill(double *, long);")
             streaming = ffi.dlopen(str(library))
-            fills["streaming"] = lambda: list(pool.map(lambda x: streaming.fill(ffi.from_buffer("double[]", x), len(x)), parts))
+            fills["streaming"] = lambda: list(
+                pool.map(lambda x: streaming.fill(ffi.from_buffer("double[]", x), len(x)), parts)
+            )
         ours = {
             "into an earlier result": lambda: kernels.moduli(phi0=phi, out=returned),
             "into C-ordered arrays": lambda: kernels.moduli(phi0=phi, out=plain),
@@ -51,5 +53,8 @@ def main() -> None:
     limit = min(times[name] for name in fills)
     header("Workload", "Ours", "Plain fill", "Share", "Target")
     for name in ours:
-        share, rates = limit / times[name], (f"{size / seconds / 1e9:.1f} GB/s" for seconds in (times[name], limit))
+        share, rates = (
+            limit / times[name],
+            (f"{size / seconds / 1e9:.1f} GB/s" for seconds in (times[name], limit)),
+        )
         row(f"moduli, {name}", *rates, f"{share:.0%}", f"80%, {'met' if share >= 0.8 else '**missed**'}")

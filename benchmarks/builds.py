@@ -19,7 +19,9 @@ LARGE = {
     "random springs, 1,000 nodes": lambda: random_lattice(5, 2, 1000, "springs", 4, extra=1500),
     "random 3D frame, 1,000 nodes": lambda: random_lattice(5, 3, 1000, "beams", 4),
 }
-FIRST_CALL = "import sys, numpy as np; sys.path.insert(0, 'build'); import built; assert np.isfinite(built.K0()).all()"
+FIRST_CALL = (
+    "import sys, numpy as np; sys.path.insert(0, 'build'); import built; assert np.isfinite(built.K0()).all()"
+)
 
 
 def measured(words: list[str], folder: str) -> tuple[float, float]:
@@ -27,7 +29,9 @@ def measured(words: list[str], folder: str) -> tuple[float, float]:
     start = time.perf_counter()
     environment = os.environ | {"LATTICE_COMPILER_CACHE": folder}
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    _, status, usage = os.wait4(subprocess.Popen([sys.executable, *words], cwd=folder, env=environment, **quiet).pid, 0)
+    _, status, usage = os.wait4(
+        subprocess.Popen([sys.executable, *words], cwd=folder, env=environment, **quiet).pid, 0
+    )
     assert status == 0, words
     return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
@@ -38,7 +42,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             if name in LARGE:
                 Path(folder, "cell.toml").write_text(compiler.Lattice(**LARGE[name]()).to_toml())
-            build = measured(["-m", "compiler", "cell.toml" if name in LARGE else name, "--name", "built"], folder)
+            build = measured(
+                ["-m", "compiler", "cell.toml" if name in LARGE else name, "--name", "built"], folder
+            )
             call = measured(["-c", FIRST_CALL], folder)
             package = Path(folder, "build", "built")
             size = sum(path.stat().st_size for path in package.glob("*.[ch]"))

@@ -20,7 +20,12 @@ def energy_expression() -> tuple[sp.Symbol, sp.Expr]:
     model = compiler.homogenize(compiler.read("kagome").fix(k=1, ell=1))
     l, dl, ddl = np.split(np.array(INPUTS), [3, 9])
     K0, A0, B0, C0 = (np.array(t.tolist()) for t in (model.K0, model.A0, model.B0, model.C0))
-    density = l @ K0 @ l / 2 + l @ A0.reshape(3, 6) @ dl + dl @ B0.reshape(6, 6) @ dl / 2 + l @ C0.reshape(3, 12) @ ddl
+    density = (
+        l @ K0 @ l / 2
+        + l @ A0.reshape(3, 6) @ dl
+        + dl @ B0.reshape(6, 6) @ dl / 2
+        + l @ C0.reshape(3, 12) @ ddl
+    )
     return model.parameters["phi0"], density
 
 
@@ -62,7 +67,9 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)
     kernels, rng = compiler.load("kagome"), np.random.default_rng(0)
     angle, density = energy_expression()
-    scalar, arrays, traced = (sp.lambdify([angle, INPUTS], density, m, cse=True) for m in ("math", "numpy", "jax"))
+    scalar, arrays, traced = (
+        sp.lambdify([angle, INPUTS], density, m, cse=True) for m in ("math", "numpy", "jax")
+    )
     fixed, varying = numba_loops(scalar)
     jitted = jax.jit(traced)
     phi, x = np.linspace(0.05, 1.5, POINTS), rng.normal(size=21)
@@ -70,8 +77,12 @@ def main() -> None:
     ours, theirs, tricked = np.empty((3, POINTS))
     on_device = jax.numpy.asarray(phi)
     sine = sp.Symbol("s")
-    in_sines = sp.expand(density.subs(dict(zip(INPUTS, x))).subs(sp.sin(angle), sine)).subs(sp.cos(angle), sp.sqrt(1 - sine**2))
-    weights = np.array([sp.expand(in_sines).coeff(sine, power) for power in (-2, -1, 0, 1, 2, 4)], dtype=float)
+    in_sines = sp.expand(density.subs(dict(zip(INPUTS, x))).subs(sp.sin(angle), sine)).subs(
+        sp.cos(angle), sp.sqrt(1 - sine**2)
+    )
+    weights = np.array(
+        [sp.expand(in_sines).coeff(sine, power) for power in (-2, -1, 0, 1, 2, 4)], dtype=float
+    )
 
     comparison_header()
     jobs = {

@@ -19,7 +19,9 @@ def process(*words: str, cold: bool = False) -> Callable[[], None]:
     def run() -> None:
         with tempfile.TemporaryDirectory() as folder:
             environment = os.environ | ({"LATTICE_COMPILER_CACHE": folder} if cold else {})
-            subprocess.run([sys.executable, *words], cwd=folder, env=environment, check=True, capture_output=True)
+            subprocess.run(
+                [sys.executable, *words], cwd=folder, env=environment, check=True, capture_output=True
+            )
 
     return run
 
@@ -41,8 +43,18 @@ def main() -> None:
     print()
     header("Command", "Time", "Yardstick", "Its time", "Ratio", "Target")
     for title, job, module, target in (
-        ("`python -m compiler kagome`, empty cache", process("-m", "compiler", "kagome", cold=True), "sympy", 8),
-        ("new process, `load` and `K0`", process("-c", "import compiler; compiler.load('kagome').K0()"), "numpy", 2),
+        (
+            "`python -m compiler kagome`, empty cache",
+            process("-m", "compiler", "kagome", cold=True),
+            "sympy",
+            8,
+        ),
+        (
+            "new process, `load` and `K0`",
+            process("-c", "import compiler; compiler.load('kagome').K0()"),
+            "numpy",
+            2,
+        ),
     ):
         ours, theirs = best_times({"ours": job, module: process("-c", f"import {module}")}, 5).values()
         verdict = f"at most {target}×, {'met' if ours <= target * theirs else '**missed**'}"

@@ -14,7 +14,11 @@ import compiler
 
 from .timing import best_times, duration, header, row
 
-TARGETS = {"AVX2 build": "-march=x86-64-v3", "SSE2 build": "-march=x86-64"} if platform.machine() == "x86_64" else {}
+TARGETS = (
+    {"AVX2 build": "-march=x86-64-v3", "SSE2 build": "-march=x86-64"}
+    if platform.machine() == "x86_64"
+    else {}
+)
 PEAK = """
 import resource, numpy as np, compiler
 kernels, x = compiler.load("kagome"), np.linspace(0.05, 1.5, 10**7)
@@ -41,7 +45,11 @@ def workload(name: str, points: int, threads: int) -> Callable[[], Any]:
 def main() -> None:
     header("Kagome", "One thread", "Two threads", "Gain", "Ten times the points", *TARGETS)
     for name, points in (("energy", 4_000_000), ("solver K0", 200_000), ("bands", 200_000)):
-        jobs = {"one": workload(name, points, 1), "two": workload(name, points, 2), "ten": workload(name, 10 * points, 2)}
+        jobs = {
+            "one": workload(name, points, 1),
+            "two": workload(name, points, 2),
+            "ten": workload(name, 10 * points, 2),
+        }
         for title, flag in TARGETS.items():
             with patch.dict(os.environ, CFLAGS=flag):
                 jobs[title] = workload(name, points, 2)

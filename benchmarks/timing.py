@@ -23,7 +23,9 @@ def best_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 7) -> dict[s
 
 
 def duration(seconds: float) -> str:
-    unit, size = next(((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9))
+    unit, size = next(
+        ((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)) if seconds >= s), ("ns", 1e-9)
+    )
     return f"{seconds / size:.3g} {unit}"
 
 
@@ -45,8 +47,19 @@ def compare(workload: str, times: Mapping[str, float], targets: Mapping[str, flo
     for peer, seconds in times.items():
         if peer != "ours":
             ratio = seconds / times["ours"]
-            target = f"{targets[peer]:g}×, {'met' if ratio >= targets[peer] else '**missed**'}" if peer in targets else ""
-            row(workload, duration(times["ours"] / points), peer, duration(seconds / points), f"{ratio:.3g}×", target)
+            target = (
+                f"{targets[peer]:g}×, {'met' if ratio >= targets[peer] else '**missed**'}"
+                if peer in targets
+                else ""
+            )
+            row(
+                workload,
+                duration(times["ours"] / points),
+                peer,
+                duration(seconds / points),
+                f"{ratio:.3g}×",
+                target,
+            )
 
 
 def assert_agree(found: Any, expected: Any, tolerance: float = 1e-9) -> None:

@@ -26,11 +26,15 @@ def jacobian(x):
     point = dict(zip(NAMES, x))
     K0 = kernels.K0(**point)
     slopes = [kernels.dK0(name, **point) for name in NAMES]
-    return np.transpose([(dK0[0, 1] - ratios(K0) * dK0[[1, 0], [1, 0]]) / K0[[1, 0], [1, 0]] for dK0 in slopes])
+    return np.transpose(
+        [(dK0[0, 1] - ratios(K0) * dK0[[1, 0], [1, 0]]) / K0[[1, 0], [1, 0]] for dK0 in slopes]
+    )
 
 
 result = least_squares(misfit, [0.3, 1.5], jacobian, bounds=([-1.2, 1.2], [1.2, 10]))
 best = dict(zip(NAMES, result.x))
 constants = compiler.elastic_constants(kernels, **best)
-print(f"after {result.nfev} evaluations: alpha = {np.degrees(best['alpha']):.2f} degrees, h = {best['h']:.4f}")
+print(
+    f"after {result.nfev} evaluations: alpha = {np.degrees(best['alpha']):.2f} degrees, h = {best['h']:.4f}"
+)
 print(f"nu12 = {constants['nu12']:.6f}, nu21 = {constants['nu21']:.6f}")

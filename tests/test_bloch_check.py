@@ -44,7 +44,9 @@ def test_exact_derivations(kind):
     lattice = compiler.Lattice(**random_lattice(1, **KINDS[kind]))
     model = compiler.homogenize(lattice)
     tensors = {name: getattr(model, name) for name in TENSORS}
-    assert_passes(lattice, lambda _: {name: np.array(t.tolist(), float).reshape(t.shape) for name, t in tensors.items()})
+    assert_passes(
+        lattice, lambda _: {name: np.array(t.tolist(), float).reshape(t.shape) for name, t in tensors.items()}
+    )
 
 
 @pytest.mark.parametrize(
@@ -64,11 +66,15 @@ def test_compiled_kernels(method, options):
     assert_passes(lattice, lambda _: {name: getattr(kernels, name)(**point) for name in TENSORS}, point)
     step = np.array([-2e-4, -1e-4, 1e-4, 2e-4])
     differences = np.tensordot([1, -8, 8, -1], kernels.K0(**{**point, "p0": point["p0"] + step}), 1) / 12e-4
-    np.testing.assert_allclose(kernels.dK0("p0", **point), differences, atol=1e-8 * np.abs(kernels.K0(**point)).max())
+    np.testing.assert_allclose(
+        kernels.dK0("p0", **point), differences, atol=1e-8 * np.abs(kernels.K0(**point)).max()
+    )
 
 
 @pytest.mark.parametrize("name", ["K0", "A0", "B0", "C0"])
 def test_the_check_notices_a_small_error_in_each_tensor(name):
     lattice = compiler.Lattice(**random_lattice(2))
     with pytest.raises(AssertionError):
-        assert_passes(lattice, lambda s: {key: getattr(s.recipe, key) * (1 + 1e-4 * (key == name)) for key in TENSORS})
+        assert_passes(
+            lattice, lambda s: {key: getattr(s.recipe, key) * (1 + 1e-4 * (key == name)) for key in TENSORS}
+        )

@@ -21,16 +21,25 @@ SHEAR = "import compiler; print(compiler.load('cell.toml').K0()[0, 0])"
 def test_the_main_job(cli, python, tmp_path):
     done = cli("kagome")
     assert done.returncode == 0
-    assert "sqrt(3)*k/8" in done.stdout and "persistent-mechanism" in done.stdout and "read kagome" in done.stderr
+    assert (
+        "sqrt(3)*k/8" in done.stdout
+        and "persistent-mechanism" in done.stdout
+        and "read kagome" in done.stderr
+    )
     usage = "\n".join(line.strip() for line in done.stdout.partition("Use it from Python:")[2].splitlines())
-    probe = "\nprint(kagome_kernels.K0()[2, 2], {'sympy', 'jinja2', 'compiler', 'pycparser'} & set(sys.modules))"
+    probe = (
+        "\nprint(kagome_kernels.K0()[2, 2], {'sympy', 'jinja2', 'compiler', 'pycparser'} & set(sys.modules))"
+    )
     value, imported = python(usage + probe, LATTICE_COMPILER_CACHE=str(tmp_path / "empty"), PATH="").split()
     assert (float(value), imported) == (pytest.approx(3**0.5 / 4), "set()")
 
 
 def test_cached_kernels_load_without_sympy(python):
     compiler.load("kagome")
-    assert python("import compiler, sys; compiler.load('kagome').K0(); print('sympy' in sys.modules)") == "False\n"
+    assert (
+        python("import compiler, sys; compiler.load('kagome').K0(); print('sympy' in sys.modules)")
+        == "False\n"
+    )
 
 
 def test_a_package_rebuilds_for_another_processor_and_refuses_mixed_files(cli, python, tmp_path):
@@ -71,7 +80,9 @@ def test_bad_input_exits_with_2(cli, words, message):
 
 def test_list_and_report(cli):
     assert {"kagome", "octet", "hexachiral"} <= set(cli("list").stdout.split())
-    found = json.loads(cli("report", "kagome", "--set", "phi0=0", "--rank-deficiency", "1", "--format", "json").stdout)
+    found = json.loads(
+        cli("report", "kagome", "--set", "phi0=0", "--rank-deficiency", "1", "--format", "json").stdout
+    )
     assert found == compiler.classify(compiler.read("kagome").fix(phi0=0)).to_dict()
 
 
@@ -99,10 +110,14 @@ def test_the_cache_heals_and_never_serves_stale_code(python, tmp_path):
     path.write_text(compiler.read("square").fix(k=2).to_toml())
 
     def start():
-        return subprocess.Popen([sys.executable, "-c", SHEAR], cwd=tmp_path, env=os.environ | environment, stdout=subprocess.PIPE)
+        return subprocess.Popen(
+            [sys.executable, "-c", SHEAR], cwd=tmp_path, env=os.environ | environment, stdout=subprocess.PIPE
+        )
 
     killed = subprocess.run(
-        [sys.executable, "-c", f"import os; os.replace = lambda *_: os._exit(9); {SHEAR}"], cwd=tmp_path, env=os.environ | environment
+        [sys.executable, "-c", f"import os; os.replace = lambda *_: os._exit(9); {SHEAR}"],
+        cwd=tmp_path,
+        env=os.environ | environment,
     )
     assert killed.returncode == 9
     assert [racer.communicate()[0] for racer in [start(), start()]] == [b"2.0\n"] * 2
@@ -118,7 +133,9 @@ def test_an_upgrade_or_another_processor_misses_the_cache(monkeypatch):
     assert cache.lookup(cell, "auto") and libraries.find_library(kernels._bundle, libraries.cache_folder())
     monkeypatch.setattr(cache, "_own_code", lambda: "newer")
     monkeypatch.setattr(libraries, "processor", lambda: "another")
-    assert not cache.lookup(cell, "auto") and not libraries.find_library(kernels._bundle, libraries.cache_folder())
+    assert not cache.lookup(cell, "auto") and not libraries.find_library(
+        kernels._bundle, libraries.cache_folder()
+    )
 
 
 def write_sources(kernels, folder):
@@ -129,15 +146,23 @@ def write_sources(kernels, folder):
 
 
 @pytest.mark.parametrize("cc", COMPILERS)
-@pytest.mark.parametrize(("name", "method"), [("square", "auto"), ("honeycomb", "auto"), ("pyrochlore", "solve")])
+@pytest.mark.parametrize(
+    ("name", "method"), [("square", "auto"), ("honeycomb", "auto"), ("pyrochlore", "solve")]
+)
 def test_the_c_is_free_of_warnings(cc, name, method, tmp_path):
     units = write_sources(compiler.load(name, method), tmp_path)
     for target in ["-march=x86-64", "-march=skylake-avx512"] if platform.machine() == "x86_64" else ["-O1"]:
-        done = subprocess.run([cc, "-Wall", "-Wextra", "-Werror", "-fsyntax-only", target, *units], cwd=tmp_path, capture_output=True)
+        done = subprocess.run(
+            [cc, "-Wall", "-Wextra", "-Werror", "-fsyntax-only", target, *units],
+            cwd=tmp_path,
+            capture_output=True,
+        )
         assert done.returncode == 0, done.stderr.decode()
 
 
-@pytest.mark.parametrize("flags", ["-Wall -Wextra -Werror -DLANES=2", "-DLATTICE_PORTABLE -DLANES=8 -Wno-psabi -O1"])
+@pytest.mark.parametrize(
+    "flags", ["-Wall -Wextra -Werror -DLANES=2", "-DLATTICE_PORTABLE -DLANES=8 -Wno-psabi -O1"]
+)
 def test_other_vector_widths_give_the_same_numbers(flags, monkeypatch):
     usual = compiler.load("kagome")
     monkeypatch.setenv("CC", COMPILERS[-1])
@@ -151,18 +176,31 @@ def test_other_vector_widths_give_the_same_numbers(flags, monkeypatch):
 
 @pytest.mark.parametrize(
     ("lattice", "method"),
-    [(compiler.read("kagome"), "auto"), (compiler.read("honeycomb"), "solve"), (compiler.read("auxetic_squares").fix(k="rigid"), "solve")],
+    [
+        (compiler.read("kagome"), "auto"),
+        (compiler.read("honeycomb"), "solve"),
+        (compiler.read("auxetic_squares").fix(k="rigid"), "solve"),
+    ],
     ids=["closed form", "frame", "constraints"],
 )
 def test_the_c_on_its_own_under_the_sanitizers(lattice, method, tmp_path):
     kernels = compiler.load(lattice, method)
     units, facts = write_sources(kernels, tmp_path), kernels._description
     sizes = ", ".join(str(int(np.prod(shape))) for shape in facts["tensors"].values())
-    defines = [f"-DNAME(x)={lattice.name}_##x", f"-DCONSTANT(x)={lattice.name.upper()}_##x", f"-DSIZES={sizes}"]
-    defines += [f'-DHEADER="{lattice.name}.h"', f"-DBANDS={facts['bands']['first_unknown'][-1] * facts['bands']['compiled']}"]
+    defines = [
+        f"-DNAME(x)={lattice.name}_##x",
+        f"-DCONSTANT(x)={lattice.name.upper()}_##x",
+        f"-DSIZES={sizes}",
+    ]
+    defines += [
+        f'-DHEADER="{lattice.name}.h"',
+        f"-DBANDS={facts['bands']['first_unknown'][-1] * facts['bands']['compiled']}",
+    ]
     flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-pthread", "-march=native", "-I."]
     harness = os.path.join(os.path.dirname(__file__), "harness.c")
-    subprocess.run([COMPILERS[0], *flags, *defines, harness, *units, "-lm", "-o", "harness"], cwd=tmp_path, check=True)
+    subprocess.run(
+        [COMPILERS[0], *flags, *defines, harness, *units, "-lm", "-o", "harness"], cwd=tmp_path, check=True
+    )
     done = subprocess.run([tmp_path / "harness"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert float(done.stdout) == pytest.approx(kernels.Y0().flat[0], rel=1e-12)

@@ -40,21 +40,28 @@ def disguised(lattice):
 def test_the_class_does_not_depend_on_the_description(name, values):
     lattice = compiler.read(name).fix(**values)
     plain, other = compiler.classify(lattice).to_dict(), compiler.classify(disguised(lattice)).to_dict()
-    assert [other[key] for key in (*COUNTS, "special_values")] == [plain[key] for key in (*COUNTS, "special_values")]
+    assert [other[key] for key in (*COUNTS, "special_values")] == [
+        plain[key] for key in (*COUNTS, "special_values")
+    ]
     assert len(other["free_gradients"]) == len(plain["free_gradients"])
 
 
 def test_the_pantograph_is_regularized_in_part():
     found = compiler.classify("pantograph").to_dict()
     R = compiler.load("pantograph").gradient_moduli().reshape(4, 4)
-    assert found["class"] == "strain-gradient" and len(found["free_gradients"]) == 4 - np.linalg.matrix_rank(R) == 2
+    assert (
+        found["class"] == "strain-gradient"
+        and len(found["free_gradients"]) == 4 - np.linalg.matrix_rank(R) == 2
+    )
 
 
 def hinge(height, **parameters):
     """A triangular net, and a node hung between two of its nodes. It is free to move when the three are in line."""
     springs = [{"nodes": ["A", "A"], "cell": cell} for cell in ([1, 0], [0, 1], [1, 1])]
     springs += [{"nodes": ["A", "B"]}, {"nodes": ["B", "A"], "cell": [1, 0]}]
-    return compiler.Lattice(basis=np.eye(2), nodes={"A": [0, 0], "B": [0.5, height]}, springs=springs, parameters=parameters)
+    return compiler.Lattice(
+        basis=np.eye(2), nodes={"A": [0, 0], "B": [0.5, height]}, springs=springs, parameters=parameters
+    )
 
 
 @pytest.mark.parametrize(
@@ -76,7 +83,11 @@ def test_special_values_are_exact_or_have_full_precision(height, expected):
 
 def test_a_root_with_a_radical_has_no_false_twin():
     kernels = compiler.load(hinge("x - sqrt(3)/2", x={"default": 0.3, "range": [-1, 1]}))
-    assert kernels.regular(x=np.sqrt(3) / 2 + np.array([-np.sqrt(3), 0, 1e-6])).tolist() == [True, False, True]
+    assert kernels.regular(x=np.sqrt(3) / 2 + np.array([-np.sqrt(3), 0, 1e-6])).tolist() == [
+        True,
+        False,
+        True,
+    ]
 
 
 def test_a_condition_on_two_parameters():
@@ -92,7 +103,9 @@ def test_a_special_default_is_pointed_out():
 
 
 def test_large_cells_are_classified_and_searched_numerically():
-    found = compiler.classify(hinge("x^2 - 1/2", x={"default": 0.3, "range": [0, 1]}).supercell(4, 4)).to_dict()
+    found = compiler.classify(
+        hinge("x^2 - 1/2", x={"default": 0.3, "range": [0, 1]}).supercell(4, 4)
+    ).to_dict()
     assert not found["exact"] and found["class"] == "classical"
     assert [(v["value"], v["kind"]) for v in found["special_values"]] == [("sqrt(2)/2", "singular")]
 
@@ -136,7 +149,11 @@ def test_several_modes_are_enriched_at_once():
 def test_constants_of_the_twisted_kagome():
     exact = compiler.elastic_constants("kagome", angle=sp.Symbol("a", real=True))
     assert (exact["nu12"], exact["nu"], exact["E1"], exact["bulk"]) == (-1, -1, 0, 0)
-    for source in ("kagome", compiler.read("auxetic_squares").enrich("theta"), compiler.load("kagome", "solve")):
+    for source in (
+        "kagome",
+        compiler.read("auxetic_squares").enrich("theta"),
+        compiler.load("kagome", "solve"),
+    ):
         grid = compiler.elastic_constants(source, phi0=np.linspace(0.1, 0.7, 5), angle=0.4)
         np.testing.assert_allclose([grid["nu12"], grid["nu"]], -1)
         assert not grid["bulk"].any() and (grid["G"] > 0.2).all()
@@ -176,5 +193,10 @@ def test_names_are_escaped_in_latex_and_jupyter():
 @pytest.mark.parametrize("lattice", ["kagome", "pantograph", "pyrochlore", hostile()], ids=str)
 def test_the_latex_compiles(lattice, tmp_path):
     (tmp_path / "report.tex").write_text(compiler.classify(lattice).to_latex())
-    done = subprocess.run(["pdflatex", "-halt-on-error", "report.tex"], cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "report.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+    )
     assert done.returncode == 0, done.stdout[-1500:]

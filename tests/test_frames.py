@@ -43,12 +43,16 @@ def test_cubic_frames(name, stretching, bending):
     ell, radius, E, _ = model.parameters.values()
     EA, EI = E * pi * radius**2, E * pi * radius**4 / 4
     found = (model.K0[0, 0], model.K0[0, 1], model.K0[3, 3] / 2)
-    assert [sp.expand(x - EA / ell**2 * a - EI / ell**4 * b) for x, a, b in zip(found, stretching, bending)] == [0, 0, 0]
+    assert [
+        sp.expand(x - EA / ell**2 * a - EI / ell**4 * b) for x, a, b in zip(found, stretching, bending)
+    ] == [0, 0, 0]
 
 
 def test_kelvin_foam_in_the_bending_limit():
     """Zhu, Knott and Mills (1997): E = 6 sqrt(2) EI / L^4 along a cube axis, for slender struts."""
-    E = compiler.classify(compiler.read("kelvin").fix(radius=0.001, ell=1, E=1, nu=0.3)).to_dict()["elastic_constants"]["E1"]
+    E = compiler.classify(compiler.read("kelvin").fix(radius=0.001, ell=1, E=1, nu=0.3)).to_dict()[
+        "elastic_constants"
+    ]["E1"]
     assert pytest.approx(6 * 2**0.5 * np.pi * 1e-12 / 4, rel=1e-5) == E
 
 
@@ -58,7 +62,9 @@ def test_diamond_is_a_pentamode_and_pyrochlore_has_three_periodic_mechanisms():
     assert compiler.classify("pyrochlore").to_dict()["periodic_mechanisms"] == 3
 
 
-@pytest.mark.parametrize(("name", "kind"), [("auxetic_squares", "strain-gradient"), ("kagome", "persistent-mechanism")])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("auxetic_squares", "strain-gradient"), ("kagome", "persistent-mechanism")]
+)
 def test_lattices_of_rigid_bars(name, kind):
     assert compiler.classify(compiler.read(name).fix(k="rigid")).to_dict()["class"] == kind
 
@@ -85,7 +91,9 @@ def test_unequal_bending_stiffnesses_follow_up():
         {"nodes": ["A", "A"], "cell": [0, 1, 0], **stiff},
         {"nodes": ["A", "A"], "cell": [0, 0, 1], **stiff},
     ]
-    constants = compiler.elastic_constants(compiler.Lattice(basis=np.eye(3), nodes={"A": [0, 0, 0]}, beams=beams))
+    constants = compiler.elastic_constants(
+        compiler.Lattice(basis=np.eye(3), nodes={"A": [0, 0, 0]}, beams=beams)
+    )
     assert (constants["G13"], constants["G12"], constants["G23"]) == (12 * 2, 12 * 3, sp.oo)
 
 
@@ -93,7 +101,11 @@ def test_unequal_bending_stiffnesses_follow_up():
     ("section", "area", "inertia"),
     [
         ({"shape": "circle", "radius": 0.1}, np.pi * 0.01, np.pi * 1e-4 / 4),
-        ({"shape": "tube", "radius": 0.1, "wall": 0.02}, np.pi * (0.01 - 0.0064), np.pi * (1e-4 - 0.08**4) / 4),
+        (
+            {"shape": "tube", "radius": 0.1, "wall": 0.02},
+            np.pi * (0.01 - 0.0064),
+            np.pi * (1e-4 - 0.08**4) / 4,
+        ),
         ({"shape": "rectangle", "width": 0.1, "depth": 0.1}, 0.01, 1e-4 / 12),
     ],
 )
@@ -107,7 +119,9 @@ def test_sections(section, area, inertia):
 def jointed_grid(d, joints):
     springs = [{"nodes": ["A", "A"], "cell": row} for row in np.eye(d, dtype=int).tolist()]
     joints = [{"nodes": ["A"] * 3, "cells": [first, [0] * d, last], "k": 5} for first, last in joints]
-    return compiler.homogenize(compiler.Lattice(basis=np.eye(d), nodes={"A": [0] * d}, springs=springs, joints=joints))
+    return compiler.homogenize(
+        compiler.Lattice(basis=np.eye(d), nodes={"A": [0] * d}, springs=springs, joints=joints)
+    )
 
 
 def test_a_corner_joint_resists_the_change_of_its_angle():
@@ -126,5 +140,7 @@ def test_a_node_in_mid_beam_leaves_K0_alone():
     whole = compiler.homogenize(grid_frame(2, beam={"EA": 3, "EI": 0.1}))
     ends = [("A", "M", [0, 0]), ("M", "A", [1, 0]), ("A", "A", [0, 1])]
     beams = [{"nodes": [a, b], "cell": cell, "EA": 3, "EI": 0.1} for a, b, cell in ends]
-    split = compiler.homogenize(compiler.Lattice(basis=np.eye(2), nodes={"A": [0, 0], "M": [0.3, 0]}, beams=beams))
+    split = compiler.homogenize(
+        compiler.Lattice(basis=np.eye(2), nodes={"A": [0, 0], "M": [0.3, 0]}, beams=beams)
+    )
     assert split.K0 == whole.K0 and split.B0 != whole.B0

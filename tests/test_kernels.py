@@ -48,10 +48,14 @@ def test_compiled_against_symbolic_on_awkward_grids(kagome, name):
     ]
     for phi0, k, ell in grids:
         expected = symbolic("kagome", name)(*map(np.asarray, (phi0, k, np.float64(ell))))
-        np.testing.assert_allclose(getattr(kagome, name)(phi0=phi0, k=k, ell=ell), expected, rtol=1e-12, atol=1e-13)
+        np.testing.assert_allclose(
+            getattr(kagome, name)(phi0=phi0, k=k, ell=ell), expected, rtol=1e-12, atol=1e-13
+        )
 
 
-@pytest.mark.parametrize(("lattice", "critical"), [("kagome", 0), ("kagome", np.pi / 2), ("auxetic_squares", np.pi / 4)])
+@pytest.mark.parametrize(
+    ("lattice", "critical"), [("kagome", 0), ("kagome", np.pi / 2), ("auxetic_squares", np.pi / 4)]
+)
 def test_accuracy_next_to_a_critical_value(lattice, critical):
     angle = critical + (1e-6 if critical < 1 else -1e-6)
     with mpmath.workdps(50):
@@ -67,15 +71,24 @@ def test_energy_is_the_contraction_of_the_tensors(method):
         kernels = compiler.load(lattice, method)
         n = len(kernels.fields)
         l, dl, ddl = rng.normal(size=(67, n)), rng.normal(size=(67, n, 2)), rng.normal(size=(67, n, 2, 2))
-        for p in ({}, {next(iter(kernels.parameters)): rng.uniform(0.2, 1.3, 67)}, {"ell": rng.uniform(1, 2, (3, 1))}):
+        for p in (
+            {},
+            {next(iter(kernels.parameters)): rng.uniform(0.2, 1.3, 67)},
+            {"ell": rng.uniform(1, 2, (3, 1))},
+        ):
             t = kernels.moduli(**p)
             for a, b, c in ((l, dl, ddl), (l[0], dl[0], ddl[0]), (l[0], dl, ddl[0].transpose(0, 2, 1))):
                 order_0 = np.einsum("...ab,...a,...b->...", t["K0"], a, a) / 2
-                order_1 = np.einsum("...abi,...a,...bi->...", t["A0"], a, b) + np.einsum("...aibj,...ai,...bj->...", t["B0"], b, b) / 2
+                order_1 = (
+                    np.einsum("...abi,...a,...bi->...", t["A0"], a, b)
+                    + np.einsum("...aibj,...ai,...bj->...", t["B0"], b, b) / 2
+                )
                 order_2 = np.einsum("...abij,...a,...bij->...", t["C0"], a, c)
                 np.testing.assert_allclose(kernels.energy(a, **p), order_0, atol=1e-13)
                 np.testing.assert_allclose(kernels.energy(a, b, **p), order_0 + order_1, atol=1e-12)
-                np.testing.assert_allclose(kernels.energy(a, b, c, **p), order_0 + order_1 + order_2, atol=1e-12)
+                np.testing.assert_allclose(
+                    kernels.energy(a, b, c, **p), order_0 + order_1 + order_2, atol=1e-12
+                )
 
 
 def test_member_forces_store_the_energy(kagome):
@@ -102,10 +115,16 @@ def test_critical_values_give_nan_and_one_warning(method):
 
 
 def test_a_change_of_class_is_not_critical():
-    assert compiler.load("auxetic_squares").regular(phi0=[0, np.pi / 4, np.pi / 2]).tolist() == [True, False, True]
+    assert compiler.load("auxetic_squares").regular(phi0=[0, np.pi / 4, np.pi / 2]).tolist() == [
+        True,
+        False,
+        True,
+    ]
 
 
-@pytest.mark.parametrize(("values", "cause"), [({"k": -1}, "k = -1 .* positive"), ({"phi0": np.nan}, "phi0 = nan")])
+@pytest.mark.parametrize(
+    ("values", "cause"), [({"k": -1}, "k = -1 .* positive"), ({"phi0": np.nan}, "phi0 = nan")]
+)
 def test_invalid_values_give_nan_and_name_the_cause(kagome, values, cause):
     with pytest.warns(RuntimeWarning, match=cause):
         assert np.isnan(kagome.K0(**values)).all()
@@ -114,7 +133,9 @@ def test_invalid_values_give_nan_and_name_the_cause(kagome, values, cause):
 def test_values_out_of_range_are_computed_with_a_warning(kagome):
     angles = np.array([-0.3, 3e5, 1e15])
     with pytest.warns(compiler.CompilerWarning, match=r"phi0 = -0.3 is outside its range \[0, pi/2\]"):
-        np.testing.assert_allclose(kagome.B0(phi0=angles), symbolic("kagome", "B0")(angles, 1, 1), rtol=1e-10, atol=1e-14)
+        np.testing.assert_allclose(
+            kagome.B0(phi0=angles), symbolic("kagome", "B0")(angles, 1, 1), rtol=1e-10, atol=1e-14
+        )
 
 
 @pytest.mark.parametrize(
@@ -185,17 +206,23 @@ def test_awkward_names_and_huge_constants():
     assert list(model.parameters) == names
     for method in ("closed-form", "solve"):
         K0 = compiler.load(lattice, method).K0(**{"lambda": [5, 10], "φ0": np.pi / 2, "self": 2, "l": 4})
-        np.testing.assert_allclose(K0[:, [0, 1], [0, 1]], [[6e25 + 2.0**70, 70e25], [6e25 + 2.0**70, 140e25]], rtol=1e-13)
+        np.testing.assert_allclose(
+            K0[:, [0, 1], [0, 1]], [[6e25 + 2.0**70, 70e25], [6e25 + 2.0**70, 140e25]], rtol=1e-13
+        )
 
 
 def test_every_function_and_its_derivative():
     stiffness = "9 + exp(x) + log(x) + tan(x) + asin(x) + acos(x/2) + atan(x) + sinh(x) + cosh(x) + tanh(x)"
     other = "atan2(x, 2) + x^x + x^(1/3) + abs(x - 1) + sqrt(1 + x^2) + x^-2 + sin(x/2)*cos(3*x)"
-    springs = [{"nodes": ["A", "A"], "cell": cell, "k": k} for cell, k in (([1, 0], stiffness), ([0, 1], other))]
+    springs = [
+        {"nodes": ["A", "A"], "cell": cell, "k": k} for cell, k in (([1, 0], stiffness), ([0, 1], other))
+    ]
     lattice = compiler.Lattice(basis=np.eye(2), nodes={"A": [0, 0]}, parameters={"x": 0.4}, springs=springs)
     x = sp.Symbol("x", positive=True)
     exprs = sp.Matrix([sp.sympify(text, {"x": x}) for text in (stiffness, other)])
     for method in ("closed-form", "solve"):
         kernels = compiler.load(lattice, method)
         for found, expected in ((kernels.K0(x=0.7), exprs), (kernels.dK0("x", x=0.7), exprs.diff(x))):
-            np.testing.assert_allclose(np.diag(found)[:2], np.array(expected.subs(x, 0.7), float).ravel(), rtol=1e-13)
+            np.testing.assert_allclose(
+                np.diag(found)[:2], np.array(expected.subs(x, 0.7), float).ravel(), rtol=1e-13
+            )

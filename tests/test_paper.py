@@ -82,12 +82,20 @@ COEFFICIENTS = {
     "4.18": ("open squares", gradient_on([0, 0, 0, 1]), k * ell**2 / 4 * sp.eye(2)),
     "4.21": ("kagome", lambda t, v: t["K0"], 2 * MU * DEVIATORIC),
     "4.22": ("kagome", lambda t, v: t["Y0"] @ v(DILATION), -KAGOME_TWIST / (2 * tan(phi))),
-    "4.25": ("kagome", lambda t, v: np.einsum("abi,b->ia", t["A0"], v(DILATION)), MU * ell * a * sp.Matrix(J)),
+    "4.25": (
+        "kagome",
+        lambda t, v: np.einsum("abi,b->ia", t["A0"], v(DILATION)),
+        MU * ell * a * sp.Matrix(J),
+    ),
     "4.27": ("kagome", gradient_on(DILATION), MU * ell**2 * a**2 * sp.eye(2)),
     "4.31": ("open kagome", lambda t, v: t["K0"], sp.diag(isotropic(MU, MU), 0)),
     "4.32": ("open kagome", lambda t, v: t["A0"][:3, 3].T, -MU * ell * sp.Matrix(J) / sqrt(3)),
     "4.33": ("open kagome", gradient_on([0, 0, 0, 1]), MU * ell**2 / 3 * sp.eye(2)),
-    "5.3": ("enriched squares", lambda t, v: t["K0"], k * (CROSSOVER * CROSSOVER.T / cos(PSI) ** 2 + sp.diag(DEVIATORIC, 0))),
+    "5.3": (
+        "enriched squares",
+        lambda t, v: t["K0"],
+        k * (CROSSOVER * CROSSOVER.T / cos(PSI) ** 2 + sp.diag(DEVIATORIC, 0)),
+    ),
     "5.5": ("enriched squares", gradient_on([-tan(PSI), -tan(PSI), 0, 1]), k * ell**2 * c * sp.eye(2)),
 }
 TENSORS = ("K0", "A0", "B0", "C0", "Y0")
@@ -121,7 +129,9 @@ def test_the_identity_5_6_between_the_two_compiled_models():
     generic = compiler.load("auxetic_squares").gradient_moduli(phi0=angles)
     enriched = compiler.load(LATTICES["enriched squares"]()).gradient_moduli(phi0=angles)
     np.testing.assert_allclose(generic[:, 0, 0, 0, 0], sp.lambdify(phi, b)(angles), rtol=1e-12)
-    np.testing.assert_allclose(enriched[:, 0, 0, 0, 0] / (2 * np.tan(angles - np.pi / 4)) ** 2, generic[:, 0, 0, 0, 0], rtol=1e-12)
+    np.testing.assert_allclose(
+        enriched[:, 0, 0, 0, 0] / (2 * np.tan(angles - np.pi / 4)) ** 2, generic[:, 0, 0, 0, 0], rtol=1e-12
+    )
     assert is_zero(c / (2 * tan(PSI)) ** 2 - b)
 
 
@@ -187,7 +197,8 @@ REDUCED = {
     "packed squares": k * deviatoric,  # (4.20)
     "kagome": MU * norm2(J_strain + a * ell * grad("e11", "e22")),  # (4.28)
     "open kagome": 2 * MU * trace**2 + MU * norm2(J_strain - ell * grad("theta") / sqrt(3)),  # (4.34)
-    "enriched squares": k * ((trace + 2 * tan(PSI) * theta) ** 2 / cos(PSI) ** 2 + deviatoric + ell**2 * c * norm2(grad("theta"))),
+    "enriched squares": k
+    * ((trace + 2 * tan(PSI) * theta) ** 2 / cos(PSI) ** 2 + deviatoric + ell**2 * c * norm2(grad("theta"))),
 }
 
 

@@ -89,7 +89,12 @@ def test_encodings_and_line_ends(read, encoding):
 
 
 def test_typography_and_greek_names(read):
-    typed = FILE.replace('"pi/6"', "30°").replace("-0.25", "−0.25").replace('"stiff"', "“stiff”").replace("angle", "ϕ0")
+    typed = (
+        FILE.replace('"pi/6"', "30°")
+        .replace("-0.25", "−0.25")
+        .replace('"stiff"', "“stiff”")
+        .replace("angle", "ϕ0")
+    )
     assert read(typed).fix(φ0=1) == read(FILE).fix(angle=1)
     assert read(typed).parameters == {"stiff": 2, "φ0": pytest.approx(math.pi / 6)}
 
@@ -98,8 +103,16 @@ def test_typography_and_greek_names(read):
     ("old", "new", "message"),
     [
         ("springs", "sprigns", r"cell.toml, line 2: unknown key 'sprigns'. Did you mean 'springs'"),
-        ('["left", "right"]', '["left", "rigth"]', "line 3: spring 1: unknown node 'rigth'. Did you mean 'right'"),
-        ("cos(angle)", "cos(angel)", r"line 13: \[nodes\] right: unknown parameter 'angel'. Did you mean 'angle'"),
+        (
+            '["left", "right"]',
+            '["left", "rigth"]',
+            "line 3: spring 1: unknown node 'rigth'. Did you mean 'right'",
+        ),
+        (
+            "cos(angle)",
+            "cos(angel)",
+            r"line 13: \[nodes\] right: unknown parameter 'angel'. Did you mean 'angle'",
+        ),
         ('"cos(angle)/2", -0.25', "0, 0", r"spring 1 \(left-right\) has zero length"),
         ('"sqrt(3)/2"', "0", "basis is degenerate"),
         ("stiff = 2", "stiff = -2", "negative stiffness"),
@@ -128,7 +141,12 @@ def test_a_misspelt_catalogue_name():
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [({"phi0": 2}, "outside its range"), ({"phi0": "pi/2"}, "collapsed"), ({"k": 0}, "positive"), ({"K": 1}, "mean 'k'")],
+    [
+        ({"phi0": 2}, "outside its range"),
+        ({"phi0": "pi/2"}, "collapsed"),
+        ({"k": 0}, "positive"),
+        ({"K": 1}, "mean 'k'"),
+    ],
 )
 def test_bad_fixes(values, message):
     with pytest.raises(compiler.CompilerError, match=message):
@@ -146,7 +164,19 @@ def test_lattices_survive_files_and_pickles(read, name):
 def test_fuzzed_files_raise_only_our_errors(read):
     rng = random.Random(0)
     sources = [FILE, *(compiler.read(name).to_toml() for name in ("kagome", "octet", "pantograph"))]
-    pieces = [*"[]{}\"'=,.^/*-()#\n°π0", "rigid", "1e308", "nan", "true", "[]", "{}", "1979-05-27", '"x"', "9" * 400, "\0"]
+    pieces = [
+        *"[]{}\"'=,.^/*-()#\n°π0",
+        "rigid",
+        "1e308",
+        "nan",
+        "true",
+        "[]",
+        "{}",
+        "1979-05-27",
+        '"x"',
+        "9" * 400,
+        "\0",
+    ]
     accepted = 0
     for _ in range(1500):
         text = rng.choice(sources)

@@ -31,7 +31,9 @@ def test_the_two_methods_agree(case):
     for name, arguments in calls:
         expected = getattr(closed, name)(*arguments, **p)
         size = np.abs(expected[np.isfinite(expected)]).max(initial=1e-2)
-        np.testing.assert_allclose(getattr(solver, name)(*arguments, **p), expected, rtol=0, atol=1e-10 * size, err_msg=name)
+        np.testing.assert_allclose(
+            getattr(solver, name)(*arguments, **p), expected, rtol=0, atol=1e-10 * size, err_msg=name
+        )
 
 
 def test_closed_form_derivatives_against_finite_differences():
@@ -41,19 +43,31 @@ def test_closed_form_derivatives_against_finite_differences():
         np.testing.assert_allclose(kernels.dK0(name), (above - below) / (2e-6 * value), rtol=1e-6, atol=1e-9)
 
 
-@pytest.mark.parametrize(("name", "critical", "side"), [("kagome", 0, 1), ("kagome", np.pi / 2, -1), ("auxetic_squares", np.pi / 4, 1)])
+@pytest.mark.parametrize(
+    ("name", "critical", "side"),
+    [("kagome", 0, 1), ("kagome", np.pi / 2, -1), ("auxetic_squares", np.pi / 4, 1)],
+)
 def test_the_solver_keeps_six_digits_or_flags_the_point(name, critical, side):
     angles = critical + side * np.logspace(-1, -9, 65)
     solver = compiler.load(name, "solve")
     regular = solver.regular(phi0=angles)
     assert regular[:17].all() and not regular[-1]
     for tensor in ("K0", "A0", "B0", "C0", "Y0", "Y1"):
-        found, expected = (getattr(k, tensor)(phi0=angles[regular]).reshape(regular.sum(), -1) for k in (solver, compiler.load(name)))
-        assert (np.abs(found - expected).max(axis=1) <= 1e-6 * np.abs(expected).max(axis=1, initial=0.01)).all(), tensor
+        found, expected = (
+            getattr(k, tensor)(phi0=angles[regular]).reshape(regular.sum(), -1)
+            for k in (solver, compiler.load(name))
+        )
+        assert (
+            np.abs(found - expected).max(axis=1) <= 1e-6 * np.abs(expected).max(axis=1, initial=0.01)
+        ).all(), tensor
 
 
 def test_a_supercell_has_the_same_K0():
-    np.testing.assert_allclose(compiler.load(read("honeycomb").supercell([[9, 2], [-3, 8]])).K0(), compiler.load("honeycomb").K0(), atol=1e-12)
+    np.testing.assert_allclose(
+        compiler.load(read("honeycomb").supercell([[9, 2], [-3, 8]])).K0(),
+        compiler.load("honeycomb").K0(),
+        atol=1e-12,
+    )
 
 
 def test_units_do_not_matter():
