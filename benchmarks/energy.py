@@ -49,7 +49,7 @@ def numba_loops(scalar):
 
 @numba.njit(parallel=True, fastmath={"contract", "nnan", "ninf", "nsz"}, error_model="numpy")
 def numba_with_our_tricks(phi, w, out):
-    """Hoisted coefficients and an inline sine, so that the loop vectorizes. It checks no range or critical value."""
+    """Hoisted coefficients and an inline sine, so that it vectorizes. It checks for no critical value."""
     w0, w1, w2, w3, w4, w5 = w[0], w[1], w[2], w[3], w[4], w[5]
     for i in numba.prange(len(phi)):
         turns = np.rint(phi[i] * (1 / math.pi))

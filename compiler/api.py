@@ -48,7 +48,8 @@ class Lattice:
 
     def __repr__(self) -> str:
         sizes = f"{len(self.nodes)} nodes, {len(self._cell.members)} members"
-        return f"<Lattice {self.name}: {self.dimension}D, {sizes}, parameters: {', '.join(self.parameters) or 'none'}>"
+        parameters = ", ".join(self.parameters) or "none"
+        return f"<Lattice {self.name}: {self.dimension}D, {sizes}, parameters: {parameters}>"
 
     @property
     def name(self) -> str:

@@ -150,7 +150,7 @@ static void run_waves(const tile *t)
 static kernel kernel_of_waves(int accurate)
 {
     return (kernel){.run = run_waves, .ranges = ranges, .work_bytes = sizeof(bloch_work), .option = accurate != 0,
-                    .inputs = 1, .input_sizes = {DIMENSION}, .outputs = 1, .output_sizes = {ORDER}};
+                    .batch = BATCH, .inputs = 1, .input_sizes = {DIMENSION}, .outputs = 1, .output_sizes = {ORDER}};
 }
 
 #endif

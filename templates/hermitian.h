@@ -118,11 +118,11 @@ static inline void tridiagonal_sweep(chain *t, int last, vec shift)
 {
     vec *d = t->diagonal, *off = t->off;
     vec gamma = d[0] - shift, before = splat(HEADROOM), minor = gamma * HEADROOM;
-    vec tail = off[0] * (HEADROOM * HEADROOM), gram = minor * minor + tail, inverse = 1.0 / gram;
+    vec tail = off[0] * (HEADROOM * HEADROOM), gram = minor * minor + tail, inverse = quick_inverse(gram);
     for (int i = 0; i < last - 1; i++) {
         const vec next = (d[i + 1] - shift) * minor - off[i] * before, next_tail = off[i + 1] * gram;
         gram = next * next + next_tail;
-        const vec next_inverse = 1.0 / gram, next_gamma = next * minor * inverse;
+        const vec next_inverse = quick_inverse(gram), next_gamma = next * minor * inverse;
         d[i] = gamma + d[i + 1] - next_gamma;
         off[i] = tail * inverse * (gram * inverse) + FLOOR;
         before = minor, minor = next, gamma = next_gamma, tail = next_tail, inverse = next_inverse;

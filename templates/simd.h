@@ -4,6 +4,7 @@
 #define LATTICE_SIMD_H
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -28,8 +29,20 @@
 #endif
 #endif
 
+#if defined(LATTICE_X86) && LANES == 8 && defined(__AVX512DQ__)
+#define LATTICE_AVX512 1
+#elif defined(LATTICE_X86) && LANES == 4 && defined(__AVX__)
+#define LATTICE_AVX 1
+#endif
+
 #define INLINE static inline __attribute__((always_inline, unused))
 #define OUTLINE static __attribute__((noinline, unused))
+
+#ifdef __clang__
+#define UNROLLED /* Clang chooses better by itself */
+#else
+#define UNROLLED _Pragma("GCC unroll 8")
+#endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones or zero */
@@ -48,47 +61,122 @@ INLINE vec vload(const double *from)
 
 INLINE void vstore(double *to, vec x) { memcpy(to, &x, sizeof x); }
 
-#if defined(LATTICE_X86) && LANES == 4 && defined(__AVX__)
+/* Lane i is from[i * stride]. */
+INLINE vec vgather(const double *from, ptrdiff_t stride)
+{
+#define AT(i) from[i * stride]
+#if LANES == 8
+    return (vec){AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7)};
+#elif LANES == 4
+    return (vec){AT(0), AT(1), AT(2), AT(3)};
+#else
+    return (vec){AT(0), AT(1)};
+#endif
+#undef AT
+}
+
+/* Asks for from[offset], which may lie beyond the array, to be brought into the second-level cache. */
+INLINE void prefetch(const double *from, ptrdiff_t offset)
+{
+    __builtin_prefetch((const void *)((uintptr_t)from + offset * sizeof(double)), 0, 2);
+}
+
+#ifdef __clang__
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
+#endif
+
+/* to[i][j] <- from[j][i]. Each round swaps blocks, of 1, 2 and then 4 lanes, between pairs of vectors. */
+INLINE void transpose(vec to[LANES], const vec from[LANES])
+{
+#define ROUND(source, width, low, high) \
+    UNROLLED for (int i = 0; i < LANES; i++) \
+        if (!(i & width)) { \
+            const vec a = source[i], b = source[i + width]; \
+            to[i] = SHUFFLE low, to[i + width] = SHUFFLE high; \
+        }
+#if LANES == 8
+    ROUND(from, 1, (a, b, 0, 8, 2, 10, 4, 12, 6, 14), (a, b, 1, 9, 3, 11, 5, 13, 7, 15))
+    ROUND(to, 2, (a, b, 0, 1, 8, 9, 4, 5, 12, 13), (a, b, 2, 3, 10, 11, 6, 7, 14, 15))
+    ROUND(to, 4, (a, b, 0, 1, 2, 3, 8, 9, 10, 11), (a, b, 4, 5, 6, 7, 12, 13, 14, 15))
+#elif LANES == 4
+    ROUND(from, 1, (a, b, 0, 4, 2, 6), (a, b, 1, 5, 3, 7))
+    ROUND(to, 2, (a, b, 0, 1, 4, 5), (a, b, 2, 3, 6, 7))
+#else
+    ROUND(from, 1, (a, b, 0, 2), (a, b, 1, 3))
+#endif
+#undef ROUND
+}
+
+#ifdef LATTICE_AVX
 INLINE vec choose(mask m, vec yes, vec no) { return __builtin_ia32_blendvpd256(no, yes, (vec)m); }
-INLINE int any(mask m) { return __builtin_ia32_movmskpd256((vec)m); }
-INLINE vec vmax(vec a, vec b) { return __builtin_ia32_maxpd256(a, b); }
-INLINE vec vmin(vec a, vec b) { return __builtin_ia32_minpd256(a, b); }
 #else
 INLINE vec choose(mask m, vec yes, vec no) { return (vec)((m & (mask)yes) | (~m & (mask)no)); }
-INLINE vec vmax(vec a, vec b) { return choose((mask)(a > b), a, b); }
-INLINE vec vmin(vec a, vec b) { return choose((mask)(a < b), a, b); }
+#endif
 
 INLINE int any(mask m)
 {
+#if defined(LATTICE_AVX512)
+    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m);
+#elif defined(LATTICE_AVX)
+    return __builtin_ia32_movmskpd256((vec)m);
+#else
     int64_t found = 0;
     for (int i = 0; i < LANES; i++)
         found |= m[i];
     return found != 0;
-}
 #endif
+}
+
+INLINE int any_above(vec x, double limit)
+{
+#ifdef LATTICE_AVX512
+    return __builtin_ia32_cmppd512_mask(x, splat(limit), 30, -1, 4) != 0; /* GCC would take it through a vector */
+#else
+    return any((mask)(x > limit));
+#endif
+}
 
 INLINE vec vsign(vec x) { return (vec)((mask)splat(1.0) | ((mask)x & INT64_MIN)); }
 
+/* vmax and vmin give b if either is NaN. `stream` is a store that bypasses the cache, to an address
+ * aligned as a vec; follow a run of them with stream_fence. */
+#if defined(LATTICE_AVX) || defined(LATTICE_AVX512)
+INLINE vec vmax(vec a, vec b) { __asm__("vmaxpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(b)); return a; }
+INLINE vec vmin(vec a, vec b) { __asm__("vminpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(b)); return a; }
+INLINE vec vsqrt(vec x) { __asm__("vsqrtpd %1, %0" : "=v"(x) : "v"(x)); return x; }
+INLINE void stream(double *to, vec x) { __asm__("vmovntpd %1, %0" : "=m"(*(vec *)to) : "v"(x)); }
+#else
+INLINE vec vmax(vec a, vec b) { return choose((mask)(a > b), a, b); }
+INLINE vec vmin(vec a, vec b) { return choose((mask)(a < b), a, b); }
+INLINE void stream(double *to, vec x) { vstore(to, x); }
+
 INLINE vec vsqrt(vec x)
 {
-#if defined(LATTICE_X86) && (LANES == 4 && defined(__AVX__) || LANES == 8 && defined(__AVX512F__))
-    __asm__("vsqrtpd %1, %0" : "=v"(x) : "v"(x));
-#else
     for (int i = 0; i < LANES; i++)
         x[i] = sqrt(x[i]);
-#endif
     return x;
 }
-
-/* A store that bypasses the cache, to an address aligned as a vec. Follow a run with stream_fence. */
-INLINE void stream(double *to, vec x)
-{
-#if defined(LATTICE_X86) && (LANES == 4 && defined(__AVX__) || LANES == 8 && defined(__AVX512F__))
-    __asm__("vmovntpd %1, %0" : "=m"(*(vec *)to) : "v"(x));
-#else
-    vstore(to, x);
 #endif
+
+/* For finite x other than zero. The rough ones may have 14 bits alone, and the others are right to an ulp
+ * or two. AVX-512 divides so slowly that refining an estimate is several times faster. */
+#ifdef LATTICE_AVX512
+INLINE vec rough_inverse(vec x) { __asm__("vrcp14pd %1, %0" : "=v"(x) : "v"(x)); return x; }
+INLINE vec rough_inverse_root(vec x) { __asm__("vrsqrt14pd %1, %0" : "=v"(x) : "v"(x)); return x; }
+INLINE vec rough_root(vec x) { return x * rough_inverse_root(x); }
+
+INLINE vec quick_inverse(vec x)
+{
+    const vec y = rough_inverse(x), miss = 1.0 - x * y, better = y + y * miss;
+    return better + better * (miss * miss);
 }
+#else
+INLINE vec rough_inverse(vec x) { return 1.0 / x; }
+INLINE vec rough_root(vec x) { return vsqrt(x); }
+INLINE vec quick_inverse(vec x) { return 1.0 / x; }
+#endif
 
 INLINE void stream_fence(void)
 {
@@ -114,7 +202,41 @@ OUTLINE vec each_pair(double (*f)(double, double), vec x, vec y)
 
 #define SMALL_ANGLE 1e5
 
-/* Sine and cosine for |x| <= SMALL_ANGLE, to about an ulp, also near their zeros. */
+/* Sine and cosine for |x| <= SMALL_ANGLE, to about two ulps, also near their zeros. */
+#ifdef LATTICE_AVX512
+/* Entry i modulo 16 of the table (low, high). */
+INLINE vec look_up(vec i, vec low, vec high)
+{
+    __asm__("vpermi2pd %2, %1, %0" : "+v"(i) : "v"(low), "v"(high));
+    return i;
+}
+
+INLINE void small_sincos(vec x, vec *sine, vec *cosine)
+{
+    /* Adding 1.5 * 2^52 leaves the nearest multiple of pi/8 in the low bits. */
+    const vec shifted = x * 2.5464790894703255 + 0x1.8p52, steps = shifted - 0x1.8p52;
+    vec r = x; /* this product must not be rounded, whatever the compiler's flags */
+    __asm__("vfnmadd231pd %2, %1, %0" : "+v"(r) : "v"(steps), "v"(splat(0x1.921fb54442d18p-2)));
+    r -= steps * 0x1.1a62633145c07p-56;
+    const vec z = r * r;
+
+    /* Chebyshev fits on [-pi/16, pi/16]. */
+    vec s = z * 2.753800517575906e-06 - 0.0001984126518697024;
+    vec c = z * 2.4780343161303284e-05 - 0.0013888883769573482;
+    s = s * z + 0.008333333332974402;
+    c = c * z + 0.04166666666271876;
+    s = s * z - 0.16666666666666624;
+    c = c * z - 0.4999999999999952;
+    s = s * (z * r) + r;
+    c = c * z + 1.0;
+
+    const double a = 0.3826834323650898, b = 0.7071067811865476, d = 0.9238795325112867;
+    const vec sines = {0, a, b, d, 1, d, b, a}, cosines = {1, d, b, a, 0, -a, -b, -d};
+    const vec S = look_up(shifted, sines, -sines), C = look_up(shifted, cosines, -cosines);
+    *sine = S * c + C * s;
+    *cosine = C * c - S * s;
+}
+#else
 INLINE void small_sincos(vec x, vec *sine, vec *cosine)
 {
     /* Adding 1.5 * 2^52 leaves the nearest number of quarter turns in the low bits. */
@@ -138,7 +260,7 @@ INLINE void small_sincos(vec x, vec *sine, vec *cosine)
     c = (c * z - 0.5) * z + 1.0;
 
     const bits half = (bits)shifted << 62, odd = (bits)shifted << 63, sign = (bits)splat(-0.0);
-#if defined(LATTICE_X86) && LANES == 4 && defined(__AVX__)
+#ifdef LATTICE_AVX
     const mask swap = (mask)odd; /* a blend reads the sign bit alone */
 #else
     const mask swap = (mask)odd >> 63;
@@ -146,15 +268,26 @@ INLINE void small_sincos(vec x, vec *sine, vec *cosine)
     *sine = (vec)((bits)choose(swap, c, s) ^ (half & sign));
     *cosine = (vec)((bits)choose(swap, s, c) ^ (half & sign) ^ odd);
 }
+#endif
 
 INLINE void vsincos(vec x, vec *sine, vec *cosine)
 {
     small_sincos(x, sine, cosine);
-    const mask huge = (mask)(vabs(x) > SMALL_ANGLE);
-    if (__builtin_expect(any(huge), 0)) {
+    if (__builtin_expect(any_above(vabs(x), SMALL_ANGLE), 0)) {
+        const mask huge = (mask)(vabs(x) > SMALL_ANGLE);
         *sine = choose(huge, each_lane(sin, x), *sine);
         *cosine = choose(huge, each_lane(cos, x), *cosine);
     }
+}
+
+/* Given `done`, this clears the lanes of huge angles in it, and leaves them wrong.
+ * A loop that calls nothing can keep its constants in registers. */
+INLINE void sincos_or_decline(vec x, vec *sine, vec *cosine, mask *done)
+{
+    if (done)
+        small_sincos(x, sine, cosine), *done &= (mask)(vabs(x) <= SMALL_ANGLE);
+    else
+        vsincos(x, sine, cosine);
 }
 
 #endif

@@ -7,6 +7,12 @@
 #define GRADIENTS (FIELDS * DIMENSION)
 #define CURVATURES (GRADIENTS * DIMENSION)
 
+#if GRADIENTS <= 8
+#define UNROLLED_IF_FEW_FIELDS UNROLLED
+#else
+#define UNROLLED_IF_FEW_FIELDS
+#endif
+
 static void run_tensors(const tile *t)
 {
     const tensor *wanted[TENSORS];
@@ -17,6 +23,7 @@ static void run_tensors(const tile *t)
             order = tensors[i].order > order ? tensors[i].order : order;
         }
     for (int v = 0; v < t->vectors; v++) {
+        look_ahead(t, v);
         mask good = prepare(t->work, t->in + v * t->in_size, order);
         vec *out = t->out + v * t->out_size;
         for (int i = 0; i < count; out += wanted[i++]->size)
@@ -47,41 +54,49 @@ typedef struct {
     vec K0[FIELDS][FIELDS], A0[FIELDS][GRADIENTS], B0[GRADIENTS][GRADIENTS], C0[FIELDS][CURVATURES];
 } energy_work;
 
+/* Two sums side by side, so that neither waits for the other. */
 INLINE vec dot_product(const vec *a, const vec *b, int count)
 {
-    vec sum = {0};
+    vec sums[2] = {{0}};
 #pragma GCC unroll 12
     for (int i = 0; i < count; i++)
-        sum += a[i] * b[i];
-    return sum;
+        sums[i % 2] = i < 2 ? a[i] * b[i] : sums[i % 2] + a[i] * b[i];
+    return count > 1 ? sums[0] + sums[1] : sums[0];
 }
 
-/* The density of Audoly et al. (2.20). */
+/* The density of Audoly et al. (2.20). K0 and B0 are symmetric, so half of each serves. */
 INLINE vec density(const energy_work *w, const vec *l, int gradients)
 {
     const vec *dl = l + FIELDS, *ddl = dl + GRADIENTS;
-    vec sum = {0};
+    vec sum = {0}, diagonal = {0};
+    UNROLLED_IF_FEW_FIELDS
     for (int a = 0; a < FIELDS; a++) {
-        vec stress = 0.5 * dot_product(w->K0[a], l, FIELDS);
+        vec stress = dot_product(w->K0[a], l, a) + 0.5 * w->K0[a][a] * l[a];
         if (gradients)
             stress += dot_product(w->A0[a], dl, GRADIENTS) + dot_product(w->C0[a], ddl, CURVATURES);
         sum += stress * l[a];
     }
-    for (int a = 0; gradients && a < GRADIENTS; a++)
-        sum += 0.5 * dl[a] * dot_product(w->B0[a], dl, GRADIENTS);
-    return sum;
+    if (gradients) {
+        UNROLLED_IF_FEW_FIELDS
+        for (int a = 0; a < GRADIENTS; a++) {
+            sum += dl[a] * dot_product(w->B0[a], dl, a);
+            diagonal += dl[a] * dl[a] * w->B0[a][a];
+        }
+    }
+    return sum + 0.5 * diagonal;
 }
+
+#ifdef HOISTED_ENERGY
+#include "hoisted.h"
+#endif
 
 static void run_energy(const tile *t)
 {
-#ifdef HOISTED_ENERGY
-    if (run_hoisted_energy(t, t->work))
-        return;
-#endif
     energy_work *w = t->work;
     const int gradients = t->kernel->option;
     for (int v = 0; v < t->vectors; v++) {
         const vec *in = t->in + v * t->in_size;
+        look_ahead(t, v);
         if (changes(&w->parameters, in)) {
             w->good = prepare(&w->state, in, gradients);
             K0_at(&w->state, (vec *)w->K0);
@@ -96,11 +111,18 @@ static void run_energy(const tile *t)
     }
 }
 
-static kernel kernel_of_energy(int gradients)
+/* `grid` is NULL for one point. */
+static kernel kernel_of_energy(int gradients, const lattice_grid *grid)
 {
-    return (kernel){.run = run_energy, .ranges = ranges, .work_bytes = sizeof(energy_work), .option = gradients != 0,
-                    .inputs = gradients ? 3 : 1, .input_sizes = {FIELDS, GRADIENTS, CURVATURES},
-                    .outputs = 1, .output_sizes = {1}};
+    kernel k = {.run = run_energy, .ranges = ranges, .work_bytes = sizeof(energy_work), .option = gradients != 0,
+                .inputs = gradients ? 3 : 1, .input_sizes = {FIELDS, GRADIENTS, CURVATURES},
+                .outputs = 1, .output_sizes = {1}};
+#ifdef HOISTED_ENERGY
+    if (grid && can_hoist(grid, k.inputs))
+        k.run = run_hoisted_tile, k.run_line = run_hoisted_line;
+#endif
+    (void)grid;
+    return k;
 }
 
 static void run_slope(const tile *t)

@@ -18,11 +18,6 @@
 #define FLOOR 0x1p-112     /* added to each, so that a sweep never divides by zero */
 
 /* Small matrices gain from straight-line code. Larger ones would only compile slowly. */
-#ifdef __clang__
-#define UNROLLED /* Clang chooses better by itself */
-#else
-#define UNROLLED _Pragma("GCC unroll 8")
-#endif
 #if ORDER <= 8
 #define UNROLLED_IF_SMALL UNROLLED
 #else
@@ -46,8 +41,8 @@ typedef struct {
 INLINE cvec fetch(const cvec *x)
 {
     vec re = x->re, im = x->im;
-#if defined(LATTICE_X86) && LANES == 4 && defined(__AVX__)
-    __asm__("" : "+x"(re), "+x"(im));
+#if defined(LATTICE_AVX) || defined(LATTICE_AVX512)
+    __asm__("" : "+v"(re), "+v"(im));
 #endif
     return (cvec){re, im};
 }
@@ -164,8 +159,13 @@ INLINE vec make_reflector(cvec *pivot, vec others, vec norm, vec *length2)
 /* The eigenvalue nearer to `last` of a 2 x 2 matrix whose off-diagonal entry has the square `off`. */
 INLINE vec wilkinson_shift(vec previous, vec last, vec off)
 {
-    const vec half = 0.5 * (previous - last), root = vsqrt(half * half + off);
-    return last + half - (vec)((mask)root | ((mask)half & INT64_MIN));
+    const vec half = 0.5 * (previous - last), root = rough_root(half * half + off);
+    const vec signed_root = (vec)((mask)root | ((mask)half & INT64_MIN));
+#ifdef LATTICE_AVX512
+    return last - off * rough_inverse(half + signed_root); /* so that the roughness shrinks with `off` */
+#else
+    return last + half - signed_root;
+#endif
 }
 
 /* A sweep carries a product that can shrink by FLOOR with each row, or by its square for a bidiagonal.
@@ -178,7 +178,7 @@ INLINE int rescale_due(int row, int period) { return ORDER > period && row % per
 typedef vec shift_rule(const chain *t, int last);
 typedef void sweep_rule(chain *t, int last, vec shift);
 
-INLINE mask coupled(const chain *t, int last) { return (mask)(t->off[last - 1] > NEGLIGIBLE); }
+INLINE int is_coupled(const chain *t, int last) { return any_above(t->off[last - 1], NEGLIGIBLE); }
 
 /* Sweep each chain of the batch until row `last` has come loose in all its lanes.
  * A lane that will not converge gets a NaN. */
@@ -188,7 +188,7 @@ INLINE void deflate(chain *batch, int last, shift_rule *choose_shift, sweep_rule
     int count = 0;
     for (int b = 0; b < BATCH; b++) {
         pending[count] = batch + b;
-        count += any(coupled(batch + b, last)) != 0;
+        count += is_coupled(batch + b, last);
     }
     for (int round = 0; count && round < SWEEP_LIMIT; round++) {
         vec shift[BATCH];
@@ -200,12 +200,12 @@ INLINE void deflate(chain *batch, int last, shift_rule *choose_shift, sweep_rule
         count = 0;
         for (int b = 0; b < swept; b++) {
             chain *t = pending[count] = pending[b];
-            count += any(coupled(t, last)) != 0;
+            count += is_coupled(t, last);
         }
     }
     for (int b = 0; b < count; b++) {
         chain *t = pending[b];
-        t->diagonal[last] = choose(coupled(t, last), splat(NAN), t->diagonal[last]);
+        t->diagonal[last] = choose((mask)(t->off[last - 1] > NEGLIGIBLE), splat(NAN), t->diagonal[last]);
     }
 }
 

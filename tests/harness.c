@@ -43,7 +43,7 @@ static void run(int (*function)(lattice_grid *, int), int option, int points, in
 
 int main(void)
 {
-    static const int lengths[] = {0, 1, 2, 3, 4, 5, 7, 8, 9, 31, 33, 65};
+    static const int lengths[] = {0, 1, 2, 3, 4, 5, 7, 8, 9, 31, 33, 65, 255, 256, 257, 1031};
     for (size_t i = 0; i < 2 * sizeof lengths / sizeof *lengths; i++) {
         const int points = lengths[i / 2], in_rows = i % 2;
         run(NAME(tensors_grid), (1 << TENSORS) - 1, points, in_rows, NULL, 0, tensor_sizes, TENSORS);

@@ -44,7 +44,7 @@ def test_cached_kernels_load_without_sympy(python):
 
 def test_a_package_rebuilds_for_another_processor_and_refuses_mixed_files(cli, python, tmp_path):
     cli("square", "--out", ".", "--name", "moved")
-    script = "import moved._runtime.libraries as l, moved as m; print(m.K0()[0, 0], m._kernels._library_path.parent.name)"
+    script = "import moved as m; print(m.K0()[0, 0], m._kernels._library_path.parent.name)"
     environment = {"LATTICE_COMPILER_CACHE": str(tmp_path / "other")}
     assert python(script, **environment) == "1.0 moved\n"
     assert python(script, CFLAGS="-DANOTHER_MACHINE", **environment) == "1.0 other\n"

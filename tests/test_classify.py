@@ -56,7 +56,7 @@ def test_the_pantograph_is_regularized_in_part():
 
 
 def hinge(height, **parameters):
-    """A triangular net, and a node hung between two of its nodes. It is free to move when the three are in line."""
+    """A triangular net, and a node hung between two of its nodes. In line with them, it is free to move."""
     springs = [{"nodes": ["A", "A"], "cell": cell} for cell in ([1, 0], [0, 1], [1, 1])]
     springs += [{"nodes": ["A", "B"]}, {"nodes": ["B", "A"], "cell": [1, 0]}]
     return compiler.Lattice(

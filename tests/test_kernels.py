@@ -91,6 +91,24 @@ def test_energy_is_the_contraction_of_the_tensors(method):
                 )
 
 
+@pytest.mark.parametrize("length", [255, 256, 257, 9001, 3_200_003])
+def test_long_sweeps_at_fixed_fields(kagome, length):
+    fields = rng.normal(size=3), rng.normal(size=(3, 2)), rng.normal(size=(3, 2, 2))
+    angles = np.linspace(0.1, 1.4, length + 1)[1:]
+    odd = np.array([1, length // 2, length - 9, length - 1])
+    angles[odd] = 0, 3e7, np.nan, -0.2
+    out = np.empty(length + 3)[3:]  # off a vector's boundary
+    with pytest.warns(RuntimeWarning) as caught:
+        kagome.energy(*fields, phi0=angles, k=2, out=out)
+    assert "outside its range" in str(caught[0].message) and "2 points" in str(caught[1].message)
+    assert np.flatnonzero(np.isnan(out)).tolist() == [1, length - 9]
+    sample = np.r_[0, 2:20, length // 2, length - 8 : length, 20 : length - 9 : length // 50]
+    K0, A0, B0, C0 = (symbolic("kagome", name)(angles[sample], 2, 1) for name in TENSORS[:4])
+    l, dl, ddl = fields
+    expected = K0 @ l @ l / 2 + np.einsum("nabi,a,bi", A0, l, dl) + np.einsum("nabij,a,bij", C0, l, ddl)
+    np.testing.assert_allclose(out[sample], expected + np.einsum("naibj,ai,bj", B0, dl, dl) / 2, rtol=1e-10)
+
+
 def test_member_forces_store_the_energy(kagome):
     l = np.array([0.3, -0.1, 0.2])
     area = 2 * 3**0.5 * np.cos(0.4) ** 2

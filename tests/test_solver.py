@@ -57,9 +57,8 @@ def test_the_solver_keeps_six_digits_or_flags_the_point(name, critical, side):
             getattr(k, tensor)(phi0=angles[regular]).reshape(regular.sum(), -1)
             for k in (solver, compiler.load(name))
         )
-        assert (
-            np.abs(found - expected).max(axis=1) <= 1e-6 * np.abs(expected).max(axis=1, initial=0.01)
-        ).all(), tensor
+        size = np.abs(expected).max(axis=1) if expected.any() else 1  # the squares' A0 is zero
+        assert (np.abs(found - expected).max(axis=1) <= 1e-6 * np.maximum(size, 0.01)).all(), tensor
 
 
 def test_a_supercell_has_the_same_K0():

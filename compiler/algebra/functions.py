@@ -200,7 +200,6 @@ class Functions:
     def abs(self, x: Element) -> Element:
         if x.vanishes():
             return self.field.zero
-        field = self.field
         kinds: dict[str, list[Polynomial]] = {"always": [], "in range": [], "": []}
         for factor, power in self._factors(x)[1]:
             if power % 2:

@@ -113,7 +113,7 @@ class ExactAlgebra:
     def null_space(
         self, matrix: np.ndarray, preferred: Sequence[int] = ()
     ) -> tuple[np.ndarray, tuple[int, ...]]:
-        """A basis in columns, and the rows where it is the identity: `preferred`, or else the first possible."""
+        """A basis in columns, and the rows where it is the identity: `preferred`, or the first possible."""
         size = matrix.shape[1]
         order = [column for column in reversed(range(size)) if column not in preferred] + sorted(preferred)[
             ::-1

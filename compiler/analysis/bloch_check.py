@@ -1,4 +1,4 @@
-"""The exact Bloch problem, as a check on the homogenized tensors that uses none of the recipe's expansions."""
+"""The exact Bloch problem: a check on the homogenized tensors that uses none of the recipe's expansions."""
 
 from collections.abc import Mapping
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -91,6 +92,9 @@ def search(generic: Survey) -> Iterator[tuple[str, float, Verdict]]:
         def at(x: float, name: str = parameter.name) -> dict[str, float]:
             return generic.numeric.point | {name: x}
 
+        def margin(column: int, x: float) -> float:
+            return _margins(generic, at(x))[column]
+
         low, high = window(parameter)
         xs = np.linspace(low, high, _SAMPLES)
         table = np.array([_margins(generic, at(x)) for x in xs])
@@ -100,11 +104,7 @@ def search(generic: Survey) -> Iterator[tuple[str, float, Verdict]]:
             for i in np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:])):
                 around = slice(max(i - 1, 0), i + 2)
                 if values[i] < 0.6 * values[around].max():
-                    found.append(
-                        _bottom(
-                            lambda x, c=column: _margins(generic, at(x))[c], xs[around][0], xs[around][-1]
-                        )
-                    )  # type: ignore[misc]
+                    found.append(_bottom(partial(margin, column), xs[around][0], xs[around][-1]))
         kept: list[float] = []
         for x in found:
             distinct = all(abs(x - other) > 1e-7 * (high - low) for other in kept)

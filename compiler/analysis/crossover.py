@@ -40,7 +40,8 @@ def enrich_automatically(cell: Cell) -> Cell:
         if cell.modes:
             return transforms.enrich(cell, [mode.name for mode in cell.modes])
         raise InputError(
-            f"no periodic mechanism appears in {cell.name} within its parameters' ranges, so there is nothing to "
+            f"no periodic mechanism appears in {cell.name} within its parameters' ranges, "
+            "so there is nothing to "
             "enrich it with. Widen a range, or declare a mode under [modes]."
         )
     nearest = min(found, key=distance)

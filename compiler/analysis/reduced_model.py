@@ -15,7 +15,8 @@ from ..runtime.reduction import Reduction
 class Quantity(NamedTuple):
     """A scalar or a vector that is linear in the fields, or in their gradients.
 
-    `kind` is "trace", "deviator", "J", "strain", "field" or "amplitude". `derivative` is None, an axis, or "all".
+    `kind` is "trace", "deviator", "J", "strain", "field" or "amplitude".
+    `derivative` is None, an axis, or "all".
     """
 
     kind: str

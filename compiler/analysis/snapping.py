@@ -38,8 +38,9 @@ def snap_to_special_values(cell: Cell, values: Mapping[str, Expr], rounded: Sequ
             warn(f"{name} = {number!r} is taken as {text}, a special value of {cell.name} ({verdict.kind})")
         else:
             warn(
-                f"{name} = {number!r} is within rounding of a special value of {cell.name} ({verdict.kind}) that has "
-                'no closed form. Exact results treat it as the decimal, which is not special; method="solve" does not.'
+                f"{name} = {number!r} is within rounding of a special value of {cell.name} "
+                f"({verdict.kind}) that has no closed form. Exact results treat it as the decimal, "
+                'which is not special; method="solve" does not.'
             )
     return snapped
 

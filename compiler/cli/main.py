@@ -52,8 +52,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMAND_MODULES:
-        if os.path.exists(os.path.join(os.path.dirname(__file__), f"{name}.py")):
-            import_module(f"{__package__}.{name}").register(commands)
+        import_module(f"{__package__}.{name}").register(commands)
     if not words:
         parser.print_help(sys.stderr)
         parser.exit(2)

@@ -1,6 +1,7 @@
 """The energy at fixed fields, as a few functions of the shape with weights that are computed once."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,8 +10,8 @@ import numpy as np
 import sympy
 
 from ..algebra.field import Element
-from .polynomials import Polynomials, Powers
-from .statements import c_lines, symbol
+from .polynomials import Ladder, Polynomials, Powers
+from .statements import c_lines, count_operations, symbol
 
 _MAX_SHAPES = 80
 
@@ -61,27 +62,63 @@ def hoisted_energy(polynomials: Polynomials, tensors: Mapping[str, np.ndarray]) 
     if _cancels(polynomials, basis, combinations):
         basis, combinations = list(shapes), {shape: {index: 1.0} for index, shape in enumerate(shapes)}
 
+    # Weights on single monomials need fewer operations, unless there are many more of them.
+    forms = [_weighted_sum(polynomials, basis, expand) for expand in (False, True)]
+    lines, count, spread = min(forms, key=lambda form: count_operations(form[0]))
     scales = list(dict.fromkeys(split(powers)[0] for _, powers in products.values()))
     sums: dict[tuple[int, int, int, int], float] = {}
     for a, b, half, x in entries:
         scale, shape = split(products[x].powers)
-        for weight, share in combinations[shape].items():
-            key = (weight, scales.index(scale), min(a, b), max(a, b))
-            sums[key] = sums.get(key, 0) + half * products[x].coefficient * share
+        for function, share in combinations[shape].items():
+            for weight, part in spread[function]:
+                key = (weight, scales.index(scale), min(a, b), max(a, b))
+                sums[key] = sums.get(key, 0) + half * products[x].coefficient * share * part
     statements, names = polynomials.program(scales)
     scale_lines = c_lines(statements, [(f"scales[{i}] = ", names[scale]) for i, scale in enumerate(scales)])
-    statements, names = polynomials.program(basis)
-    total = sympy.Add(*(symbol(f"weight[{i}]") * names[shape] for i, shape in enumerate(basis)))
     fixed = {field.generators[slot].name for slot in scaling.values()}
     return HoistedEnergy(
-        len(basis),
+        count,
         [(*key, factor) for key, factor in sorted(sums.items())],
         len(scales),
         scale_lines,
-        c_lines(statements, [("out[first + v] = ", total)]),
+        lines,
         [index for index, name in enumerate(polynomials.words) if name in fixed],
         [word for name, word in polynomials.words.items() if name not in fixed],
     )
+
+
+def _weighted_sum(
+    polynomials: Polynomials, basis: list[Powers], expand: bool
+) -> tuple[list[str], int, list[list[tuple[int, float]]]]:
+    """C for a weighted sum that spans `basis`, how many weights it has, and each function's share in them."""
+    plain = sorted({number for shape in basis for number, _ in shape})
+    statements, names = polynomials.program(((n, sign),) for n in plain for sign in (1, -1))
+    monomials: dict[sympy.Expr, int] = {}
+    spread = []
+    for shape in basis:
+        sums = [(n, power) for n, power in shape if power > 0 and len(polynomials.table[n]) > 1]
+        opened = sums[0][0] if expand and len(sums) == 1 and sums[0][1] == 1 else None
+        rest = sympy.Mul(*(names[((n, 1 if p > 0 else -1),)] ** abs(p) for n, p in shape if n != opened))
+        terms = [(1.0, ())] if opened is None else polynomials.table[opened]
+        parts = [(c, rest * sympy.Mul(*(polynomials.atom(a) ** p for a, p in m))) for c, m in terms]
+        spread.append([(monomials.setdefault(monomial, len(monomials)), c) for c, monomial in parts])
+    ladder = Ladder()
+    total = ladder.applied(_nested({monomial: symbol(f"weight[{i}]") for monomial, i in monomials.items()}))
+    statements += [statement for statement in ladder.statements if statement not in statements]
+    return c_lines(statements, [("return ", total)]), len(monomials), spread
+
+
+def _nested(weights: Mapping[sympy.Expr, sympy.Symbol]) -> sympy.Expr:
+    """The weighted sum by Horner's rule, with reciprocals outermost, since they are ready last."""
+    powers = {monomial: monomial.as_powers_dict() for monomial in weights}
+    counts = Counter(base for factors in powers.values() for base in factors if base != 1)
+    if not counts:
+        return sympy.Add(*weights.values())
+    base = max(counts, key=lambda x: (x.name.startswith("over_"), counts[x], x.name))
+    inside = [monomial for monomial in weights if base in powers[monomial]]
+    factor = base ** min(powers[monomial][base] for monomial in inside)
+    outside = {monomial: weight for monomial, weight in weights.items() if monomial not in inside}
+    return factor * _nested({monomial / factor: weights[monomial] for monomial in inside}) + _nested(outside)
 
 
 def _scaling_factors(polynomials: Polynomials, numbers: set[int]) -> dict[int, int]:

@@ -152,7 +152,7 @@ class Polynomials:
         )
 
     def sampled(self, powers: Powers) -> tuple[np.ndarray, np.ndarray]:
-        """A product at a few ordinary points, and by how much cancellation there multiplies rounding errors."""
+        """A product at a few ordinary points, and by how much cancellation multiplies rounding errors."""
         value, loss = np.ones(_SAMPLES), np.ones(_SAMPLES)
         for number, power in powers:
             if number not in self._samples:
@@ -182,10 +182,10 @@ class Polynomials:
         )
 
     def program(self, products: Iterable[Powers], also: Sequence[int] = ()) -> tuple[list[Statement], dict]:
-        """Statements that compute each of `products`, and each polynomial of `also`; and what to call them."""
+        """Statements that compute each of `products` and each polynomial of `also`, and their names."""
         distinct = list(dict.fromkeys(products))
         numbers = sorted({*also, *(number for powers in distinct for number, _ in powers)})
-        ladder = _Ladder()
+        ladder = Ladder()
         temporaries, values = shared([ladder.applied(self.polynomial(number)) for number in numbers])
         statements = ladder.statements + temporaries
         names: dict = {}
@@ -206,7 +206,7 @@ class Polynomials:
         return statements, names
 
 
-class _Ladder:
+class Ladder:
     """Names each power of an atom, and builds it from two lower ones."""
 
     def __init__(self) -> None:

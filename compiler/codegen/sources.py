@@ -42,7 +42,7 @@ class Tensor:
 
 
 class Sources:
-    """The bands need no derivation, so their C is ready at once, and can compile while the rest is derived."""
+    """The bands need no derivation, so their C can compile while the rest is derived."""
 
     def __init__(self, cell: Cell) -> None:
         self.cell, self.prefix, self.bands = cell, c_prefix(cell.name), BandTables(cell)
@@ -134,7 +134,7 @@ class Sources:
             "field_scales": scales.tolist(),
             "amplitude_pivots": softness.pivots.tolist(),
             "active_constraints": softness.active,
-            "locked": np.argwhere(softness.locked).tolist(),
+            "locked": np.argwhere(np.outer(softness.locked, softness.locked)).tolist(),
             "bands": self.bands.description(),
             "lattice": cell_text(self.cell),
         }

@@ -140,7 +140,7 @@ def _paint_in_depth(axes: Any, scene: Scene, view: np.ndarray, width: float, wel
     colours = (colours + (1 - colours) * haze[:, None]).clip(0, 1)
     order = np.argsort(depth + scene.length * np.concatenate([np.full(len(x[0]), x[3]) for x in layers]))
     style = {"colors": colours[order], "linewidths": widths[order], "capstyle": "round", "snap": False}
-    axes.add_collection(LineCollection(strokes[order, :, :2], zorder=3, gid="members", **style))
+    axes.add_collection(LineCollection(list(strokes[order, :, :2]), zorder=3, gid="members", **style))
 
 
 def _outlines(scene: Scene) -> list[np.ndarray]:

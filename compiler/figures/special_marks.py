@@ -59,7 +59,7 @@ def _zeros(left: Expr, axes: Mapping[str, np.ndarray], others: Mapping[str, floa
 
         if min(map(np.ptp, fine)) > 0:
             for line in contour_generator(fine[0], fine[1], np.ma.masked_invalid(values.T)).lines(0):
-                yield dict(zip(axes, np.transpose(line)))
+                yield dict(zip(axes, np.asarray(line).T))
     else:
         for index in np.flatnonzero((values[:-1] * values[1:] <= 0) & (values[:-1] != values[1:])):
             (a, b), (f, g) = fine[0][index : index + 2], values[index : index + 2]

@@ -165,7 +165,7 @@ class Derivation:
         R = self.reduction.gradient_moduli.reshape(count, count)
         feasible = algebra.null_space(violation)[0]
         free = algebra.null_space(np.vstack([algebra.matmul(feasible.T, R), violation]))[0]
-        locked = algebra.elements(algebra.matmul(violation.T, violation)).astype(bool)
+        locked = np.count_nonzero(algebra.elements(violation).astype(bool), axis=0) > 0
         affine = len(algebra.independent_rows(basis[: self.layout.strain_count]).pivots)
         return Softness(self.layout, pivots, active, affine, any(self.coupling.flat), free, locked)
 

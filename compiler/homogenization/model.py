@@ -29,7 +29,8 @@ class Model:
     _point: dict[str, float] = field(compare=False)  # an ordinary point of the parameters
 
     def __repr__(self) -> str:
-        return f"<Model of {self.name}; fields: {', '.join(self.fields)}; parameters: {', '.join(self.parameters) or 'none'}>"
+        parameters = ", ".join(self.parameters) or "none"
+        return f"<Model of {self.name}; fields: {', '.join(self.fields)}; parameters: {parameters}>"
 
 
 def model_of(derivation: Derivation) -> Model:

@@ -90,7 +90,8 @@ class NumericCell:
     def __init__(self, network: Network, point: Mapping[str, float]) -> None:
         if network.unknown_count > MAX_UNKNOWNS:
             raise OutOfReach(
-                f"the cell has {network.unknown_count} unknowns, and the limit is {MAX_UNKNOWNS}. Take a smaller cell."
+                f"the cell has {network.unknown_count} unknowns, and the limit is {MAX_UNKNOWNS}. "
+                "Take a smaller cell."
             )
         self.network, self.point = network, dict(point)
         self.rows = rows = float_rows(network, point)

@@ -26,7 +26,7 @@ class Softness:
     affine: int  # how many independent strains the zero-energy fields have
     coupled: bool
     free_gradients: np.ndarray  # (s·d, ·): a basis of the gradients that cost nothing
-    locked: np.ndarray  # (s·d, s·d): where constraints make R infinite
+    locked: np.ndarray  # (s·d): the gradients that break a constraint
 
     @property
     def periodic(self) -> int:
@@ -97,7 +97,7 @@ class Survey:
         stiff = np.linalg.eigvalsh(self.recipe.K0[:free, :free] * scales[:free, None] * scales[:free])[0]
         if free == strains and stiff > 1e-11 * self.modulus_scale:
             return Softness(
-                layout, np.zeros((0, free), int), active, 0, False, np.zeros((0, 0)), np.zeros((0, 0), bool)
+                layout, np.zeros((0, free), int), active, 0, False, np.zeros((0, 0)), np.zeros(0, bool)
             )
 
         # Strains, and not energies, since squaring would halve the digits that tell zero from small.
@@ -119,7 +119,7 @@ class Survey:
             basis.shape[1] - numeric.null_space(basis[:strains]).shape[1],
             self.coupling > 1e-13 * max(self.condition, 1e2),
             numeric.null_space(_beyond(E1, E0)) * np.diag(pivots @ m).repeat(d)[:, None],
-            np.abs(violation.T @ violation) > ranks.CUT * max(np.abs(violation).max(initial=0), ranks.CUT),
+            (np.abs(violation) > ranks.CUT).any(axis=0),
         )
 
     @property
@@ -152,7 +152,8 @@ class Survey:
         found = []
         if self.numeric.doubt:
             found.append(
-                f"there is no clear gap between zero and non-zero: a singular value is {self.numeric.doubt:.1e}, "
+                "there is no clear gap between zero and non-zero: "
+                f"a singular value is {self.numeric.doubt:.1e}, "
                 "so the count of mechanisms may be wrong. Give rounded coordinates exactly."
             )
         if (condition := self.condition) > _MAX_CONDITION:

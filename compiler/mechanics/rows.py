@@ -29,7 +29,7 @@ class Rows:
 
     @property
     def columns(self) -> np.ndarray:
-        """The index in `y` of each weight. Those beyond a node's own unknowns are zero, and repeat its last."""
+        """The index in `y` of each weight. Those beyond a node's unknowns are zero, and repeat its last."""
         first = self.network.first_unknown
         return np.minimum(
             first[self.node, None] + np.arange(self.weights.shape[1]), first[self.node + 1, None] - 1

@@ -151,7 +151,8 @@ def beam_inertia(ends: Sequence[Vector], p: Values, sqrt: Root) -> list[Strain]:
         sway = [_over(_times(share, end), 10) for end in _sway_weights(axis, chord)]
         mean = [[a - b for a, b in zip(across, end)] for end in bend]
         tilt = [[a - b for a, b in zip(*pair)] for pair in zip(_difference(across), sway)]
-        for degree, weights in enumerate([mean, tilt, bend, sway]):
+        moments: list[Sequence[Vector]] = [mean, tilt, bend, sway]
+        for degree, weights in enumerate(moments):
             inertia = mass * length2 / (2 * degree + 1)
             rows.append(Strain(f"deflection {name}, degree {degree}", inertia, dot(axis, axis), weights))
     return rows

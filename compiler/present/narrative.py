@@ -7,12 +7,15 @@ from ..analysis.findings import Findings
 _CONCLUSIONS = {
     "classical": "So order 0 is the whole model: classical elasticity.",
     "constrained": "So the model is classical elasticity on the strains that meet the constraints.",
-    "persistent-mechanism": "Once the stiff strains relax, their gradients cost nothing either, to second order. "
+    "persistent-mechanism": "Once the stiff strains relax, "
+    "their gradients cost nothing either, to second order. "
     "So gradients do not regularize the model: the mechanisms persist, however they are graded.",
     "strain-gradient": "Their gradients do cost energy, even once the stiff strains relax. "
     "So the model needs its strain-gradient terms.",
-    "enriched-coupled": "The strain is coupled to the added fields or their gradients, so they must be solved for together.",
-    "enriched-uncoupled": "The strain is not coupled to the added fields, so each can be solved for on its own.",
+    "enriched-coupled": "The strain is coupled to the added fields or their gradients, "
+    "so they must be solved for together.",
+    "enriched-uncoupled": "The strain is not coupled to the added fields, "
+    "so each can be solved for on its own.",
 }
 
 
@@ -31,7 +34,8 @@ def decision_path(findings: Findings) -> list[str]:
         parts = [_counted(layout.mechanism_count, "periodic mechanism")] * bool(layout.mechanism_count)
         parts += [_counted(stresses, "self-stress state") + " of the rigid members"] * bool(stresses)
         sentences.append(
-            f"The cell problem is singular, with rank deficiency {layout.rank_deficiency}: {' and '.join(parts)}. "
+            f"The cell problem is singular, with rank deficiency {layout.rank_deficiency}: "
+            f"{' and '.join(parts)}. "
             "Each null vector becomes a field."
         )
         if stresses:

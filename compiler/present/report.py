@@ -26,12 +26,12 @@ class Report:
     def energy(self) -> sympy.Expr:
         """The reduced model's energy density.
 
-        Its symbols are the parameters, the fields (`e12` is the Mandel component), and gradients such as `e11_2`.
+        Its symbols are the parameters, the fields (`e12` is Mandel's), and gradients such as `e11_2`.
         """
         return self._findings.model.energy
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `report --format json` prints it. Closed forms are strings, and other values numbers."""
+        """Plain data, as `report --format json` prints it. Closed forms are strings."""
         found, text = self._findings, Text(abbreviate=False)
         softness, layout, model = found.softness, found.softness.layout, found.model
 

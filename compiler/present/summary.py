@@ -55,7 +55,8 @@ def build_summary(generic: Survey, default: Survey, derivation: Derivation | Non
         lines.append(f"  relative density {density:.6g}" + " at the defaults" * bool(cell.parameters))
     if default is not generic:
         lines.append(
-            f"  The defaults are special: there the class is {default.softness.kind}. --set derives that case."
+            f"  The defaults are special: there the class is {default.softness.kind}. "
+            "--set derives that case."
         )
     free = softness.layout.kinematic_count
     shown = [i for i in range(free) if i < softness.layout.strain_count + len(softness.layout.modes)]
@@ -83,7 +84,8 @@ def wrong_rank_deficiency(survey: Survey, claimed: int) -> str:
     layout, recipe, network = survey.layout, survey.recipe, survey.numeric.network
     right = layout.rank_deficiency
     lines = [
-        f"the rank deficiency of {network.cell.name} is {right}, not {claimed}. Use --rank-deficiency {right}."
+        f"the rank deficiency of {network.cell.name} is {right}, not {claimed}. "
+        f"Use --rank-deficiency {right}."
     ]
     lines.append(
         "The null vectors of the cell problem are:" if right else "The cell problem has no null vectors."

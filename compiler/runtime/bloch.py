@@ -54,7 +54,7 @@ class Rows:
         self.basis[~self.defined] = np.eye(d)
 
     def matrix(self, q: np.ndarray) -> np.ndarray:
-        """C(q), (…, points, rows, unknowns), for `q` (…, points, d), with phases at the nodes' true positions."""
+        """C(q), (…, points, rows, unknowns), for `q` (…, points, d). Phases are at the true positions."""
         t = self.topology
         terms = np.exp(1j * (self.offsets @ q[..., None]))[..., t.end, :] * self.weights
         matrix = np.zeros((*terms.shape[:-2], t.row_count, t.size + 1), dtype=complex)
@@ -70,7 +70,7 @@ class Rows:
         return weighted[:, : t.elastic], weighted[:, t.elastic :], matrix[:, t.rigid]
 
     def units(self) -> np.ndarray:
-        """For each unknown, (points, unknowns): 1 for a displacement, and one over a length for a rotation."""
+        """For each unknown, (points, unknowns): 1 for a displacement, and 1/length for a rotation."""
         t, d = self.topology, self.basis.shape[-1]
         length = np.where(self.defined, 2 * np.abs(self.offsets).max(axis=(1, 2)), 1)
         is_rotation = np.arange(t.size) - np.repeat(t.first[:-1], np.diff(t.first)) >= d

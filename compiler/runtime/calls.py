@@ -87,7 +87,7 @@ class Call:
         outs: Sequence[Any] = (),
         operations: float | None = None,
     ) -> list[np.ndarray]:
-        """Run a C kernel over the grid. `shapes` are its outputs' own axes, and `operations` its cost a point."""
+        """Run a C kernel over the grid. `shapes` are its outputs' own axes, `operations` a point's cost."""
         grid = self.grid(inputs)
         results = [
             grids.new_result(grid, axes, kernel == "tensors")
@@ -192,9 +192,11 @@ class Call:
             return ""
         mode = (self.description["modes"] or ["auto"])[0]
         return (
-            " There the cell problem is singular or nearly so, the cell collapses, or a stiffness is negative, and "
-            f"the generic result does not hold. Use lattice.fix({self._settings(critical[0], chr(34))}) for that "
-            f'configuration, or lattice.enrich("{mode}") for a model that is smooth through a singular value.'
+            " There the cell problem is singular or nearly so, the cell collapses, or a stiffness is "
+            "negative, and the generic result does not hold. "
+            f"Use lattice.fix({self._settings(critical[0], chr(34))}) for that "
+            f'configuration, or lattice.enrich("{mode}") for a model that is smooth through a singular value '
+            "(on the command line, --set and --enrich)."
         )
 
 

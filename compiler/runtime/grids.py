@@ -81,7 +81,7 @@ def component_step(array: np.ndarray, rank: int) -> int | None:
 
 
 def merged_axes(grid: Shape, operands: Sequence[tuple[np.ndarray, int]]) -> tuple[list[int], list[list[int]]]:
-    """The grid with as few axes as the (array, tensor rank) pairs allow, and each one's strides in doubles."""
+    """The grid with as few axes as the (array, tensor rank) pairs allow, and their strides in doubles."""
     shape: list[int] = []
     columns: list[list[int]] = []
     for axis, size in enumerate(grid, -len(grid)):

@@ -165,7 +165,7 @@ class Kernels:
             )[0]
 
     def member_forces(self, l: Any, dl: Any = None, /, **p: Any) -> np.ndarray:
-        """The force or moment that goes with each strain of each member, in the file's order, (…, strains)."""
+        """The force or moment for each strain of each member, in the file's order, (…, strains)."""
         with Call(self._library, p) as call:
             inputs = self._field_inputs(l, dl)
             call.grid(inputs)
@@ -193,7 +193,7 @@ class Kernels:
             return _delivered(self._reduction(call, "mechanisms")[0], call.out)
 
     def gradient_moduli(self, /, **p: Any) -> np.ndarray:
-        """R, the stiffness left to the gradients of m, (…, s, d, s, d). It is inf where constraints forbid them."""
+        """R, the stiffness left to the gradients of m, (…, s, d, s, d); inf where constraints lock them."""
         with Call(self._library, p) as call:
             (R,) = self._reduction(call, "gradient_moduli")
             for row, column in self._description["locked"]:
@@ -224,7 +224,8 @@ class Kernels:
     def bands(self, q: Any, /, *, accurate: bool = False, **p: Any) -> np.ndarray:
         """The lattice's frequencies ω at the wave vectors `q` (…, d), ascending, (…, unknowns).
 
-        ω² is right to 1e-12 of the largest; with `accurate`, ω itself is. Branches that rigid members remove are inf.
+        ω² is right to 1e-12 of the largest; with `accurate`, ω itself is.
+        Branches that rigid members remove are inf.
         """
         inputs = {"q": (real_array(q, "q", (self._d,)), 1)}
         facts = self._description["bands"]
@@ -250,7 +251,7 @@ class Kernels:
             return eigenmodes(call, real_array(q, "q", (self._d,)))
 
     def model_bands(self, q: Any, /, *, order: int = 2, **p: Any) -> np.ndarray:
-        """The frequencies of the homogenized model at `order` 0 or 2, (…, d + number of θ). NaN where ω² < 0."""
+        """The homogenized model's frequencies at `order` 0 or 2, (…, d + number of θ); NaN where ω² < 0."""
         from .model_waves import model_bands
 
         if order not in (0, 2):
@@ -259,7 +260,10 @@ class Kernels:
             return model_bands(call, real_array(q, "q", (self._d,)), order)
 
     def polarization(self, /, **p: Any) -> np.ndarray:
-        """Kane and Lubensky's R_T, Cartesian, (…, d). NaN unless it is a Maxwell lattice with no zero mode at q ≠ 0."""
+        """Kane and Lubensky's R_T, Cartesian, (…, d).
+
+        It is NaN unless this is a Maxwell lattice with no zero mode at q ≠ 0.
+        """
         from .polarization import polarization
 
         with Call(self._library, p) as call:

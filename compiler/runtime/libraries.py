@@ -98,7 +98,8 @@ def _stand_in(folder: Path, reason: str) -> Path:
     import tempfile
 
     warn(
-        f"cannot write the cache {folder} ({reason}), so nothing is kept. Set LATTICE_COMPILER_CACHE to a folder."
+        f"cannot write the cache {folder} ({reason}), so nothing is kept. "
+        "Set LATTICE_COMPILER_CACHE to a folder."
     )
     stand_in = tempfile.mkdtemp(prefix="lattice-compiler-")
     atexit.register(shutil.rmtree, stand_in, ignore_errors=True)

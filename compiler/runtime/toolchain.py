@@ -15,7 +15,8 @@ from .errors import ToolchainError
 
 _HOW_TO_GET_ONE = (
     "Install gcc or clang (Debian and Ubuntu: apt install gcc; Fedora: dnf install gcc; macOS: xcode-select "
-    '--install), or get one through pip: in the project\'s folder, pip install ".[cc]". CC selects a compiler.'
+    '--install), or get one through pip: in the project\'s folder, pip install ".[cc]". '
+    "CC selects a compiler."
 )
 
 

@@ -27,7 +27,8 @@ def elastic_constants(
     a model or a SymPy matrix. They are arrays for kernels, a NumPy array, or a lattice with values of
     its parameters (keywords, or the mapping `values`), which broadcast.
 
-    `direction` (a vector) or `angle` (2D) adds `E`, `G` and `nu` along it. In 3D the last two need `transverse`.
+    `direction` (a vector) or `angle` (2D) adds `E`, `G` and `nu` along it.
+    In 3D the last two need `transverse`.
     """
     given = None if values is None and not parameters else {**(values or {}), **parameters}
     if angle is not None and direction is not None:
@@ -89,7 +90,8 @@ def _dimension(shape: tuple[int, ...], dimension: int | None) -> int:
         raise InputError(f"K0 has the shape (..., n, n), with at least the strains in n; not {shape}")
     if dimension is None and shape[-1] not in (3, 6):
         raise InputError(
-            f"this K0 has {shape[-1]} fields, so some are θ or ρ. Pass the lattice or its kernels, which know; "
+            f"this K0 has {shape[-1]} fields, so some are θ or ρ. "
+            "Pass the lattice or its kernels, which know; "
             "or, if there are no constraints, give `dimension`."
         )
     return dimension or shape[-1] // 3 + 1
