@@ -9,7 +9,7 @@
 #define STRAINS (DIMENSION * (DIMENSION + 1) / 2)
 #define LOADED (STRAINS + MODES) /* the fields beyond these strain nothing */
 #define NULLS (MECHANISMS + STRESSES)
-#define MAX_CONDITION 1e9 /* beyond it, fewer than six digits would be left */
+#define MAX_CONDITION 4e8 /* beyond it, fewer than six digits would be left */
 
 typedef vec strains[STRAIN_ROWS];
 
@@ -19,6 +19,7 @@ struct state {
     vec signed_volume, inverse_volume;
     strains augmented; /* the stiffnesses, with the rigid rows' springs */
     unknowns scale;    /* a typical diagonal entry for each unknown */
+    unknowns roots;    /* of `scale` */
     sparse_matrix matrix;
     unknowns null[NULLS + 1]; /* orthonormal: the mechanisms, then the constraint stresses */
     vec measures[NULLS + 1][NULLS + 1];
@@ -261,20 +262,24 @@ static void relax_strains(const state *s, vec *x, vec *restrict E, vec *restrict
 }
 
 /* An arbitrary right side: how much the solve makes it grow estimates the condition number. */
-static void load_probe(const state *s, vec *x, vec *roots)
+static void load_probe(state *s, vec *x)
 {
+    vec *roots = s->roots;
     for (int i = 0; i < UNKNOWNS; i++) {
         roots[i] = RIGID || PADDING || i % WIDTH == 0 || i % WIDTH == DIMENSION ? vsqrt(s->scale[i]) : roots[i - 1];
         x[i] = roots[i] * ((int32_t)((uint32_t)(i + 1) * (uint32_t)(i + 7) * 2654435761u) * 0x1p-31);
     }
 }
 
-static mask is_well_conditioned(const state *s, const vec *x, const vec *roots)
+/* From the probe's solution x. It is NaN if anything is. */
+static vec condition_of(const state *s, const vec *x)
 {
-    mask good = all_lanes();
-    for (int i = 0; i < UNKNOWNS; i++)
-        good &= (mask)(vabs(x[i] * roots[i]) + vabs(s->matrix.inverse_pivots[i] * s->scale[i]) < MAX_CONDITION);
-    return good;
+    vec largest = {0}, poison = {0};
+    for (int i = 0; i < UNKNOWNS; i++) {
+        const vec growth = vabs(x[i] * s->roots[i]) + vabs(s->matrix.inverse_pivots[i] * s->scale[i]);
+        largest = vmax(largest, growth), poison += growth * 0.0;
+    }
+    return largest + poison;
 }
 
 #endif

@@ -3,6 +3,7 @@
 #define LATTICE_MODULI_H
 
 #define ROOT_HALF 0.7071067811865476
+#define SAFE_CONDITION 5e5 /* MAX_CONDITION to the power 2/3, since Y0 grows at most as its root */
 
 /* The two axes of each Mandel component. */
 #if DIMENSION == 2
@@ -95,7 +96,8 @@ static vec mode_product(const rows *a, const rows *b, int mode)
     return sum;
 }
 
-static void solve_order_0(state *s)
+/* Returns an estimate of the condition number. */
+static vec solve_order_0(state *s)
 {
     memset(s->E0, 0, LOADED * sizeof(strains));
     memset(s->sides, 0, LOADED * sizeof(unknowns));
@@ -106,20 +108,20 @@ static void solve_order_0(state *s)
     for (int a = 0; a < LOADED; a++)
         load_strains(s, s->sides[a], s->E0[a], 1);
 
-    vec *roots = s->echelon[NULLS];
-    load_probe(s, s->sides[LOADED], roots);
+    load_probe(s, s->sides[LOADED]);
     solve(&s->matrix, s->sides, LOADED + 1);
-    s->good &= is_well_conditioned(s, s->sides[LOADED], roots);
     for (int a = 0; a < LOADED; a++)
         relax_strains(s, s->sides[a], s->E0[a], s->S0[a]);
     memcpy(s->Y0, s->sides, LOADED * sizeof(unknowns));
+    return condition_of(s, s->sides[LOADED]);
 }
 
-static void solve_order_1(state *s)
+static void solve_order_1(state *s, int fields)
 {
-    memset(s->E1, 0, sizeof s->E1);
-    memset(s->Y1, 0, sizeof s->Y1);
-    for (int column = 0; column < FIELDS * DIMENSION; column++) {
+    const int count = fields * DIMENSION;
+    memset(s->E1, 0, count * sizeof(strains));
+    memset(s->Y1, 0, count * sizeof(unknowns));
+    for (int column = 0; column < count; column++) {
         const int a = column / DIMENSION, k = column % DIMENSION;
         EACH_TERM(&s->rows) {
             const vec *r = s->rows.offset[e];
@@ -130,9 +132,33 @@ static void solve_order_1(state *s)
         }
         load_strains(s, s->Y1[column], s->E1[column], 0);
     }
-    solve(&s->matrix, s->Y1, FIELDS * DIMENSION);
-    for (int column = 0; column < FIELDS * DIMENSION; column++)
+    solve(&s->matrix, s->Y1, count);
+    for (int column = 0; column < count; column++)
         relax_strains(s, s->Y1[column], s->E1[column], s->S1[column]);
+}
+
+static vec largest_entry(const state *s, const unknowns *Y, int columns)
+{
+    vec largest = {0};
+    for (int column = 0; column < columns; column++)
+        for (int i = 0; i < UNKNOWNS; i++)
+            largest = vmax(largest, vabs(Y[column][i] * s->roots[i]));
+    return largest;
+}
+
+/* The next order's loads are as large as Y0, and so are their rounding errors. Where Y0 is large and symmetry
+ * keeps Y1 small, that costs more digits than the condition number tells. Returns the lanes that keep six. */
+static mask keeps_digits_in_gradients(state *s, vec condition, vec length)
+{
+    vec natural = {0};
+    for (int node = 0; node < NODES; node++)
+        natural = vmax(natural, length * s->roots[node_blocks[node] * WIDTH]);
+    const vec error = largest_entry(s, s->Y0, STRAINS) * condition * (1 / MAX_CONDITION);
+    const mask small = (mask)(error <= natural);
+    if (!any(~small))
+        return small;
+    solve_order_1(s, STRAINS);
+    return small | (mask)(error * length <= largest_entry(s, s->Y1, STRAINS * DIMENSION));
 }
 
 static mask prepare(state *s, const vec *parameters, int order)
@@ -140,16 +166,21 @@ static mask prepare(state *s, const vec *parameters, int order)
     if (!evaluate_rows(&s->rows, parameters))
         return s->good;
     s->good = are_stable(&s->rows);
-    augment(s, measure_cell(s));
+    const vec length2 = measure_cell(s);
+    augment(s, length2);
     assemble(s);
     factor(&s->matrix);
     if (NULLS)
         find_null_vectors(s);
-    solve_order_0(s);
+    const vec condition = solve_order_0(s);
+    s->good &= (mask)(condition < MAX_CONDITION);
+    const mask doubtful = s->good & (mask)(condition > SAFE_CONDITION);
+    if (any(doubtful))
+        s->good &= ~doubtful | keeps_digits_in_gradients(s, condition, vsqrt(length2));
     if (NULLS)
         name_null_vectors(s);
     if (order)
-        solve_order_1(s);
+        solve_order_1(s, FIELDS);
     return s->good;
 }
 

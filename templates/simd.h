@@ -115,12 +115,13 @@ INLINE vec choose(mask m, vec yes, vec no) { return __builtin_ia32_blendvpd256(n
 INLINE vec choose(mask m, vec yes, vec no) { return (vec)((m & (mask)yes) | (~m & (mask)no)); }
 #endif
 
+/* 1 or 0, since callers count with it. */
 INLINE int any(mask m)
 {
 #if defined(LATTICE_AVX512)
-    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m);
+    return __builtin_ia32_cvtq2mask512((long long __attribute__((vector_size(64))))m) != 0;
 #elif defined(LATTICE_AVX)
-    return __builtin_ia32_movmskpd256((vec)m);
+    return __builtin_ia32_movmskpd256((vec)m) != 0;
 #else
     int64_t found = 0;
     for (int i = 0; i < LANES; i++)

@@ -69,7 +69,7 @@ INLINE uint32_t changes(last_seen *last, const vec *parameters)
 {
     uint32_t changed = last->known ? 0 : ~0u;
     for (int i = 0; i < PARAMETERS; i++) {
-        changed |= (uint32_t)(any((mask)(last->values[i] != parameters[i])) != 0) << i % 32;
+        changed |= (uint32_t)any((mask)(last->values[i] != parameters[i])) << i % 32;
         last->values[i] = parameters[i];
     }
     last->known = 1;

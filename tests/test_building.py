@@ -9,12 +9,20 @@ import sys
 
 import numpy as np
 import pytest
+from numpy._core._multiarray_umath import __cpu_features__
 
 import compiler
 from compiler.native import cache
 from compiler.runtime import libraries
 
 COMPILERS = [name for name in ("gcc", "clang") if shutil.which(name)]
+TARGETS = {
+    "AVX2": "-march=x86-64-v3",
+    "AVX": "-march=sandybridge",
+    "SSE2": "-march=x86-64",
+    "native": "",
+    "portable": "-DLATTICE_PORTABLE -DLANES=4 -Wno-psabi -O1",
+}
 SHEAR = "import compiler; print(compiler.load('cell.toml').K0()[0, 0])"
 
 
@@ -161,17 +169,35 @@ def test_the_c_is_free_of_warnings(cc, name, method, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags", ["-Wall -Wextra -Werror -DLANES=2", "-DLATTICE_PORTABLE -DLANES=8 -Wno-psabi -O1"]
+    ("cc", "target", "method"),
+    [
+        (COMPILERS[0], "AVX2", "auto"),
+        (COMPILERS[-1], "AVX2", "solve"),
+        (COMPILERS[0], "SSE2", "solve"),
+        (COMPILERS[-1], "AVX", "auto"),
+        (COMPILERS[-1], "native", "auto"),
+        (COMPILERS[-1], "portable", "auto"),
+    ],
 )
-def test_other_vector_widths_give_the_same_numbers(flags, monkeypatch):
+def test_other_processors_and_compilers_give_the_same_numbers(cc, target, method, monkeypatch):
+    if target.isupper() and not __cpu_features__.get(target):
+        pytest.skip(f"this processor has no {target}")
     usual = compiler.load("kagome")
-    monkeypatch.setenv("CC", COMPILERS[-1])
-    monkeypatch.setenv("CFLAGS", flags + " -march=x86-64" * (platform.machine() == "x86_64"))
-    other = compiler.load("kagome")
+    monkeypatch.setenv("CC", cc)
+    monkeypatch.setenv("CFLAGS", f"-Wall -Wextra -Werror {TARGETS[target]}")
+    other = compiler.load("kagome", method)
     assert other._library_path != usual._library_path
-    angles, q = np.linspace(0.1, 1.4, 37), [0.3, 0.9]
-    np.testing.assert_allclose(other.B0(phi0=angles), usual.B0(phi0=angles), rtol=1e-12, atol=1e-14)
-    np.testing.assert_allclose(other.bands(q, phi0=angles), usual.bands(q, phi0=angles), rtol=1e-10)
+    rng = np.random.default_rng(0)
+    angles, q, l, dl = (rng.uniform(0.1, 1.4, (1037, *axes)) for axes in ((), (2,), (3,), (3, 2)))
+    for call in (
+        lambda k: k.B0(phi0=angles),
+        lambda k: k.dK0("phi0", phi0=angles),
+        lambda k: k.energy(l, dl, phi0=angles),
+        lambda k: k.energy(l[0], dl[0], phi0=angles),
+        lambda k: k.bands(q, phi0=angles) ** 2,
+        lambda k: k.bands(q, accurate=True),
+    ):
+        np.testing.assert_allclose(call(other), call(usual), rtol=1e-11, atol=1e-11)
 
 
 @pytest.mark.parametrize(

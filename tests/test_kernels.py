@@ -98,7 +98,7 @@ def test_long_sweeps_at_fixed_fields(kagome, length):
     odd = np.array([1, length // 2, length - 9, length - 1])
     angles[odd] = 0, 3e7, np.nan, -0.2
     out = np.empty(length + 3)[3:]  # off a vector's boundary
-    with pytest.warns(RuntimeWarning) as caught:
+    with pytest.warns((RuntimeWarning, compiler.CompilerWarning)) as caught:
         kagome.energy(*fields, phi0=angles, k=2, out=out)
     assert "outside its range" in str(caught[0].message) and "2 points" in str(caught[1].message)
     assert np.flatnonzero(np.isnan(out)).tolist() == [1, length - 9]
