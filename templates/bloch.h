@@ -9,13 +9,21 @@
 #include "hermitian.h"
 #include "singular.h"
 
+/* Unrolled, the tables fold into the code. */
+#if COUPLINGS <= 100 && ORDER <= 8
+#define UNROLLED_IF_FEW_COUPLINGS _Pragma("GCC unroll 36")
+#else
+#define UNROLLED_IF_FEW_COUPLINGS
+#endif
+
 typedef struct {
     rows rows;
     mask good;
     vec inverse_root_mass[ORDER], root_stiffness[ROWS];
     vec stiffness[COUPLINGS], mass[CONSISTENT_MASS ? COUPLINGS : 1];
     cvec phase[PHASES];
-    cvec matrix[PACKED > ROWS * ORDER ? PACKED : ROWS * ORDER], mass_matrix[CONSISTENT_MASS ? PACKED : 1];
+    cvec matrix[TOGETHER * PACKED > ROWS * ORDER ? TOGETHER * PACKED : ROWS * ORDER];
+    cvec mass_matrix[CONSISTENT_MASS ? PACKED : 1];
     spectrum spectrum;
     vec values[BATCH * ORDER];
 } bloch_work;
@@ -59,6 +67,7 @@ OUTLINE void couple(bloch_work *b)
 INLINE void find_phases(bloch_work *b, const vec *q)
 {
     b->phase[0] = (cvec){splat(1.0), splat(0.0)};
+    UNROLLED_IF_FEW_COUPLINGS
     for (int k = 1; k < PHASES; k += 2) {
         const int *recipe = phase_recipes + k / 2 * (2 + DIMENSION);
         cvec z;
@@ -67,6 +76,7 @@ INLINE void find_phases(bloch_work *b, const vec *q)
             z = (cvec){x.re * y.re - x.im * y.im, x.re * y.im + x.im * y.re};
         } else {
             vec angle = {0};
+            UNROLLED
             for (int i = 0; i < DIMENSION; i++)
                 for (int axis = 0; recipe[2 + i] && axis < DIMENSION; axis++)
                     angle += (double)recipe[2 + i] * b->rows.basis[i][axis] * q[axis];
@@ -79,11 +89,15 @@ INLINE void find_phases(bloch_work *b, const vec *q)
 
 INLINE void sum_couplings(cvec *restrict matrix, const vec *coefficients, const cvec *phase)
 {
+    UNROLLED_IF_FEW_COUPLINGS
     for (int entry = 0; entry < PACKED; entry++) {
-        cvec sum = {splat(0.0), splat(0.0)};
+        cvec sum = {splat(-0.0), splat(-0.0)}; /* adding to this zero folds away */
         for (int k = coupling_starts[entry]; k < coupling_starts[entry + 1]; k++) {
-            sum.re += coefficients[k] * phase[coupling_phases[k]].re;
-            sum.im += coefficients[k] * phase[coupling_phases[k]].im;
+            const int which = coupling_phases[k];
+            if (__builtin_constant_p(which) && which == 0)
+                sum.re += coefficients[k];
+            else
+                sum = plus(sum, scaled(phase[which], coefficients[k]));
         }
         matrix[entry] = sum;
     }
@@ -103,9 +117,9 @@ static void assemble_compatibility(bloch_work *b)
                 }
 }
 
-static mask reduce_one(bloch_work *b, const vec *in, int slot, int accurate)
+static mask reduce_one(bloch_work *b, const vec *in, int slot, int accurate, int may_change)
 {
-    if (evaluate_rows(&b->rows, in))
+    if (may_change && evaluate_rows(&b->rows, in))
         couple(b);
     find_phases(b, in + PARAMETERS);
     mask good = b->good;
@@ -119,10 +133,12 @@ static mask reduce_one(bloch_work *b, const vec *in, int slot, int accurate)
             cholesky_divide(b->matrix, b->mass_matrix);
         singular_reduce(b->matrix, &b->spectrum, slot);
     } else {
-        sum_couplings(b->matrix, b->stiffness, b->phase);
+        cvec *matrix = b->matrix + slot % TOGETHER * PACKED;
+        sum_couplings(matrix, b->stiffness, b->phase);
         if (CONSISTENT_MASS)
-            cholesky_congruence(b->matrix, b->mass_matrix);
-        hermitian_reduce(b->matrix, &b->spectrum, slot);
+            cholesky_congruence(matrix, b->mass_matrix);
+        if ((slot + 1) % TOGETHER == 0)
+            hermitian_reduce(b->matrix, &b->spectrum, slot + 1 - TOGETHER);
     }
     return good;
 }
@@ -130,13 +146,16 @@ static mask reduce_one(bloch_work *b, const vec *in, int slot, int accurate)
 static void run_waves(const tile *t)
 {
     bloch_work *b = t->work;
-    const int accurate = t->kernel->option;
+    const int accurate = t->kernel->option, varies = parameters_vary(t);
     for (int first = 0; first < t->vectors; first += BATCH) {
         const int count = (int)least(BATCH, t->vectors - first);
-        for (int slot = 0; slot < BATCH; slot++) {
+        const int group = accurate ? 1 : TOGETHER, slots = (count + group - 1) / group * group;
+        for (int slot = 0; slot < slots; slot++) {
             const int v = first + (slot < count ? slot : count - 1); /* spare slots repeat the last */
-            t->good[v] = reduce_one(b, t->in + v * t->in_size, slot, accurate);
+            t->good[v] = reduce_one(b, t->in + v * t->in_size, slot, accurate, varies || first + slot == 0);
         }
+        /* Empty chains need no sweeps. */
+        memset(b->spectrum.reduced + slots, 0, (BATCH - slots) * sizeof(chain));
         (accurate ? singular_values : hermitian_eigenvalues)(&b->spectrum, b->values);
         vec *out = t->out + first * ORDER;
         /* Rounding may leave a zero mode's square just below zero. A NaN passes through vmax's second place. */

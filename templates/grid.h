@@ -31,7 +31,8 @@ static void process_tile(worker *w, tile *t, ptrdiff_t start, int points)
     plan_ahead(t, w->grid, start, points);
     const int status = run_tile(t);
     double *scratch = (double *)(t->out + w->shape.vectors * t->out_size);
-    for (stretch s = first_stretch(w->grid, start, points); s.count; next_stretch(&s, w->grid, points)) {
+    stretch s;
+    for (first_stretch(&s, w->grid, start, points); s.count; next_stretch(&s, w->grid, points)) {
         const vec *slots = t->out;
         for (int i = 0; i < k->outputs; slots += k->output_sizes[i++])
             scatter(w->grid->outputs + i, &s, slots, t->out_size, k->output_sizes[i], scratch, w->streaming);
@@ -54,7 +55,8 @@ static ptrdiff_t process(worker *w, tile *t, ptrdiff_t start, ptrdiff_t availabl
     const int last = grid->axes - 1, tile_points = w->shape.vectors * LANES;
     int points = (int)least(available, tile_points);
     if (w->by_lines) {
-        const stretch s = first_stretch(grid, start, (int)least(available, LINE_VECTORS * LANES));
+        stretch s;
+        first_stretch(&s, grid, start, (int)least(available, LINE_VECTORS * LANES));
         line l = {.out = start_of(grid->outputs, &s), .vectors = s.count / LANES, .streaming = w->streaming};
         vec repeated[PARAMETERS + 1];
         for (int i = 0; i < PARAMETERS; i++) {

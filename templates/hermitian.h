@@ -1,11 +1,15 @@
 /* Eigenvalues of complex Hermitian matrices of size ORDER, one matrix in each lane.
  * A matrix is its lower triangle, packed by rows: entry (i, j) is at i (i + 1) / 2 + j.
  * The imaginary parts of the diagonal must be zero, or rounding errors.
- * Call hermitian_reduce for each of the BATCH slots, then hermitian_eigenvalues. */
+ * Call hermitian_reduce until the BATCH slots are filled, then hermitian_eigenvalues. */
 #ifndef LATTICE_HERMITIAN_H
 #define LATTICE_HERMITIAN_H
 
 #include "tridiagonal.h"
+
+/* As many as stay in the first-level cache. Large matrices have work enough to hide their own latencies. */
+#define TOGETHER (ORDER <= 8 ? 4 : ORDER <= 14 ? 2 : 1)
+#define EACH_MATRIX(m) _Pragma("GCC unroll 1") for (int m = 0; m < TOGETHER; m++)
 
 /* p <- v A, for a row v and the leading block of this size.
  * Rows are taken in pairs, which share their loads. An odd size leaves row 0 alone. */
@@ -57,22 +61,20 @@ INLINE void subtract_rank_two(cvec *restrict a, const cvec *v, const cvec *w, in
     }
 }
 
-/* Reflect row k onto its last entry before the diagonal, and return that entry's square. */
-INLINE vec eliminate_row(cvec *a, int k, vec norm)
+/* Reflect the block above row k, by the reflector that this row now holds. */
+INLINE void reflect_block(cvec *a, int k, vec weight)
 {
     cvec *v = a + row_start(k), w[ORDER];
-    vec length2, overlap = {0};
-    const vec weight = make_reflector(v + k - 1, sum_of_squares(v, k - 1), norm, &length2);
+    vec re = splat(-0.0), im = re;
     hermitian_product(w, v, a, k);
     UNROLLED_IF_SMALL
     for (int j = 0; j < k; j++)
-        overlap += real_dot(v[j], w[j]);
-    overlap *= 0.5 * weight;
+        re += v[j].re * w[j].re, im += v[j].im * w[j].im;
+    const vec overlap = (re + im) * (0.5 * weight);
     UNROLLED_IF_SMALL
     for (int j = 0; j < k; j++)
         w[j] = scaled((cvec){w[j].re - overlap * v[j].re, w[j].im - overlap * v[j].im}, weight);
     subtract_rank_two(a, v, w, k);
-    return length2;
 }
 
 /* The last reflection needs no root: row 2 and its normal are the new basis of the leading pair. */
@@ -89,21 +91,35 @@ INLINE void reduce_leading_triple(vec *d, vec *off, const cvec *a, vec norm, vec
     off[1] = length2 * (k * k) + FLOOR;
 }
 
-/* Reduce the matrices `a`, which are destroyed, to tridiagonal form in one slot of s. */
+/* Reduce the TOGETHER packed matrices at `a`, which are destroyed, to tridiagonal form from this slot on.
+ * Each step is taken for all of them in turn, so that one's roots and divisions hide the others'. */
 OUTLINE void hermitian_reduce(cvec *restrict a, spectrum *restrict s, int slot)
 {
     chain *t = s->reduced + slot;
-    const vec norm = measure(a, PACKED, s->unit + slot), k = inverse_power_of_two(norm);
+    vec norm[TOGETHER], k[TOGETHER], weight[TOGETHER];
+    EACH_MATRIX(m) {
+        norm[m] = measure(a + m * PACKED, PACKED, s->unit + slot + m);
+        k[m] = inverse_power_of_two(norm[m]);
+    }
     UNROLLED_IF_SMALL
-    for (int i = ORDER - 1; i > 2; i--)
-        t->off[i - 1] = eliminate_row(a, i, norm) * (k * k) + FLOOR;
-    UNROLLED_IF_SMALL
-    for (int i = 0; i < ORDER; i++)
-        t->diagonal[i] = a[row_start(i) + i].re * k;
-    if (ORDER > 2)
-        reduce_leading_triple(t->diagonal, t->off, a, norm, k);
-    else if (ORDER == 2)
-        t->off[0] = abs2(scaled(a[1], k)) + FLOOR;
+    for (int i = ORDER - 1; i > 2; i--) {
+        EACH_MATRIX(m) {
+            cvec *row = a + m * PACKED + row_start(i);
+            vec length2;
+            weight[m] = make_reflector(row + i - 1, sum_of_squares(row, i - 1), norm[m], &length2);
+            t[m].off[i - 1] = length2 * (k[m] * k[m]) + FLOOR;
+        }
+        EACH_MATRIX(m) reflect_block(a + m * PACKED, i, weight[m]);
+    }
+    EACH_MATRIX(m) {
+        UNROLLED_IF_SMALL
+        for (int i = 0; i < ORDER; i++)
+            t[m].diagonal[i] = a[m * PACKED + row_start(i) + i].re * k[m];
+        if (ORDER > 2)
+            reduce_leading_triple(t[m].diagonal, t[m].off, a + m * PACKED, norm[m], k[m]);
+        else if (ORDER == 2)
+            t[m].off[0] = abs2(scaled(a[m * PACKED + 1], k[m])) + FLOOR;
+    }
 }
 
 static inline vec tridiagonal_shift(const chain *t, int last)

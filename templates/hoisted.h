@@ -1,7 +1,14 @@
 /* The energy where the fields, and the parameters that only scale it, are the same all over the grid.
- * The includer has defined find_weights, is_in_weights and hoisted_energy. */
+ * The includer has defined find_weights, is_in_weights, copy_shape and hoisted_energy. */
 #ifndef LATTICE_HOISTED_H
 #define LATTICE_HOISTED_H
+
+#define SHAPES_AHEAD 16
+
+typedef struct {
+    vec weight[HOISTED_WEIGHTS];
+    int known;
+} hoisted_work;
 
 static int can_hoist(const lattice_grid *grid, int own_inputs)
 {
@@ -13,9 +20,10 @@ static int can_hoist(const lattice_grid *grid, int own_inputs)
 
 INLINE const vec *weights_of(const tile *t)
 {
-    state *kept = t->work;
-    if (!kept->weighted)
-        find_weights(kept, t->in, t->in_size - PARAMETERS);
+    hoisted_work *kept = t->work;
+    if (!kept->known)
+        find_weights(kept->weight, t->in, t->in_size - PARAMETERS);
+    kept->known = 1;
     return kept->weight;
 }
 
@@ -30,8 +38,8 @@ static void run_hoisted_tile(const tile *t)
     }
 }
 
-/* Returns the lanes that are regular, in range and without huge angles. */
-INLINE mask atoms_on_line(state *s, const line *l, ptrdiff_t v)
+/* Returns the lanes that are in range, and without huge angles. */
+INLINE mask shape_on_line(state *shape, const line *l, ptrdiff_t v)
 {
     vec parameters[PARAMETERS + 1];
     mask usual = all_lanes();
@@ -44,26 +52,35 @@ INLINE mask atoms_on_line(state *s, const line *l, ptrdiff_t v)
             usual &= in_range(parameters[i], ranges[i]);
         }
     }
-    find_atoms(s, parameters, &usual);
-    return usual & is_regular(s);
+    state s;
+    find_atoms(&s, parameters, &usual);
+    copy_shape(shape, &s);
+    return usual;
 }
 
+/* In two short loops and not one long one, so that the processor overlaps their chains of operations. */
 static int run_hoisted_line(const tile *t, const line *given)
 {
-    const line l = *given; /* a copy, which no store can change */
-    state s;
-    memcpy(s.weight, weights_of(t), sizeof s.weight);
-    mask usual = atoms_on_line(&s, &l, 0);
+    const line l = *given; /* copies, which no store can change */
+    vec weight[HOISTED_WEIGHTS];
+    memcpy(weight, weights_of(t), sizeof weight);
+    mask usual = all_lanes();
     for (int i = 0; i < PARAMETERS; i++)
         usual &= in_range(vload(l.parameter[i]), ranges[i]);
-    for (ptrdiff_t v = 0; v < l.vectors; v++) {
-        const vec energy = hoisted_energy(&s, s.weight);
-        if (l.streaming)
-            stream(l.out + v * LANES, energy);
-        else
-            vstore(l.out + v * LANES, energy);
-        if (v + 1 < l.vectors)
-            usual &= atoms_on_line(&s, &l, v + 1);
+    for (ptrdiff_t first = 0; first < l.vectors; first += SHAPES_AHEAD) {
+        const ptrdiff_t count = least(SHAPES_AHEAD, l.vectors - first);
+        double *out = l.out + first * LANES;
+        state shapes[SHAPES_AHEAD];
+        for (ptrdiff_t v = 0; v < count; v++)
+            usual &= shape_on_line(shapes + v, &l, first + v);
+        for (ptrdiff_t v = 0; v < count; v++) {
+            const vec energy = hoisted_energy(shapes + v, weight);
+            usual &= is_regular(shapes + v);
+            if (l.streaming)
+                stream(out + v * LANES, energy);
+            else
+                vstore(out + v * LANES, energy);
+        }
     }
     return !any(~usual);
 }

@@ -109,6 +109,43 @@ INLINE void transpose(vec to[LANES], const vec from[LANES])
 #undef ROUND
 }
 
+/* to[c][i] <- from[i * stride + c], for c below BLOCK_WIDTH. */
+#ifdef LATTICE_AVX512
+#define BLOCK_WIDTH 4
+INLINE void load_transposed(vec to[BLOCK_WIDTH], const double *from, ptrdiff_t stride)
+{
+    /* Two points share each vector, so the loads do one round of the transposition. */
+    typedef double half __attribute__((vector_size(32), aligned(8), may_alias));
+    vec rows[4];
+    UNROLLED
+    for (int i = 0; i < 4; i++) {
+        const double *low = from + (i + (i & 2)) * stride;
+        __asm__("vmovupd %1, %t0\n\tvinsertf64x4 $1, %2, %0, %0"
+                : "=v"(rows[i]) : "m"(*(const half *)low), "m"(*(const half *)(low + 2 * stride)));
+    }
+    UNROLLED
+    for (int i = 0; i < 4; i += 2) {
+        const vec a = rows[i], b = rows[i + 1];
+        rows[i] = SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14), rows[i + 1] = SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15);
+    }
+    UNROLLED
+    for (int c = 0; c < 2; c++) {
+        const vec a = rows[c], b = rows[c + 2];
+        to[c] = SHUFFLE(a, b, 0, 1, 4, 5, 8, 9, 12, 13), to[c + 2] = SHUFFLE(a, b, 2, 3, 6, 7, 10, 11, 14, 15);
+    }
+}
+#else
+#define BLOCK_WIDTH LANES
+INLINE void load_transposed(vec to[BLOCK_WIDTH], const double *from, ptrdiff_t stride)
+{
+    vec rows[LANES];
+    UNROLLED
+    for (int i = 0; i < LANES; i++)
+        rows[i] = vload(from + i * stride);
+    transpose(to, rows);
+}
+#endif
+
 #ifdef LATTICE_AVX
 INLINE vec choose(mask m, vec yes, vec no) { return __builtin_ia32_blendvpd256(no, yes, (vec)m); }
 #else
@@ -161,23 +198,37 @@ INLINE vec vsqrt(vec x)
 }
 #endif
 
-/* For finite x other than zero. The rough ones may have 14 bits alone, and the others are right to an ulp
- * or two. AVX-512 divides so slowly that refining an estimate is several times faster. */
+/* For finite x other than zero. They may have 14 bits alone. */
 #ifdef LATTICE_AVX512
 INLINE vec rough_inverse(vec x) { __asm__("vrcp14pd %1, %0" : "=v"(x) : "v"(x)); return x; }
 INLINE vec rough_inverse_root(vec x) { __asm__("vrsqrt14pd %1, %0" : "=v"(x) : "v"(x)); return x; }
 INLINE vec rough_root(vec x) { return x * rough_inverse_root(x); }
+#else
+INLINE vec rough_inverse(vec x) { return 1.0 / x; }
+INLINE vec rough_root(vec x) { return vsqrt(x); }
+#endif
 
+/* Right to an ulp or two. Intel's AVX-512 divides so slowly that refining an estimate is faster.
+ * AMD's processors, which alone have SSE4a, divide as fast as the other ports can feed them. */
+#if defined(LATTICE_AVX512) && !defined(__SSE4A__)
 INLINE vec quick_inverse(vec x)
 {
     const vec y = rough_inverse(x), miss = 1.0 - x * y, better = y + y * miss;
     return better + better * (miss * miss);
 }
 #else
-INLINE vec rough_inverse(vec x) { return 1.0 / x; }
-INLINE vec rough_root(vec x) { return vsqrt(x); }
 INLINE vec quick_inverse(vec x) { return 1.0 / x; }
 #endif
+
+/* For the ends of a run of `stream`, where a plain store would wait for its line to be read. */
+INLINE void stream_one(double *to, double x)
+{
+#if defined(__x86_64__) && (defined(LATTICE_AVX) || defined(LATTICE_AVX512))
+    __asm__("movnti %1, %0" : "=m"(*to) : "r"(x));
+#else
+    *to = x;
+#endif
+}
 
 INLINE void stream_fence(void)
 {

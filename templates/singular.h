@@ -116,7 +116,7 @@ INLINE void solve_bidiagonal_pair(chain *t)
     vec *q = t->diagonal;
     const vec half = 0.5 * (q[0] + t->off[0] - q[1]);
     const vec larger = q[1] + half + vsqrt(half * half + t->off[0] * q[1]);
-    q[0] = q[0] * q[1] / larger, q[1] = larger;
+    q[0] = q[0] * q[1] / (larger + FLOOR * FLOOR), q[1] = larger;
 }
 
 /* The singular values of B are the upper eigenvalues of [0 B; B^T 0], which reorders to a tridiagonal. */

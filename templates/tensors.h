@@ -86,7 +86,7 @@ INLINE vec density(const energy_work *w, const vec *l, int gradients)
     return sum + 0.5 * diagonal;
 }
 
-#ifdef HOISTED_ENERGY
+#ifdef HOISTED_WEIGHTS
 #include "hoisted.h"
 #endif
 
@@ -94,6 +94,19 @@ static void run_energy(const tile *t)
 {
     energy_work *w = t->work;
     const int gradients = t->kernel->option;
+#ifdef WHOLE_DENSITY
+    if (gradients && parameters_vary(t)) {
+        for (int v = 0; v < t->vectors; v++) {
+            const vec *in = t->in + v * t->in_size;
+            state s;
+            look_ahead(t, v);
+            find_atoms(&s, in, NULL);
+            t->out[v] = whole_density(&s, in + PARAMETERS);
+            t->good[v] = is_regular(&s);
+        }
+        return;
+    }
+#endif
     for (int v = 0; v < t->vectors; v++) {
         const vec *in = t->in + v * t->in_size;
         look_ahead(t, v);
@@ -117,9 +130,9 @@ static kernel kernel_of_energy(int gradients, const lattice_grid *grid)
     kernel k = {.run = run_energy, .ranges = ranges, .work_bytes = sizeof(energy_work), .option = gradients != 0,
                 .inputs = gradients ? 3 : 1, .input_sizes = {FIELDS, GRADIENTS, CURVATURES},
                 .outputs = 1, .output_sizes = {1}};
-#ifdef HOISTED_ENERGY
+#ifdef HOISTED_WEIGHTS
     if (grid && can_hoist(grid, k.inputs))
-        k.run = run_hoisted_tile, k.run_line = run_hoisted_line;
+        k.run = run_hoisted_tile, k.run_line = run_hoisted_line, k.work_bytes = sizeof(hoisted_work);
 #endif
     (void)grid;
     return k;

@@ -8,6 +8,7 @@
 #include "simd.h"
 
 #define MAX_OPERANDS 24
+#define PREFETCH_LEAD 256 /* doubles beyond the next tile, since a read waits behind streaming stores */
 
 typedef struct {
     double low, high;
@@ -55,8 +56,16 @@ INLINE void look_ahead(const tile *t, int v)
     for (int i = 0; i < t->streams; i++) {
         const double *from = t->ahead[i].data + v * LANES * t->ahead[i].size;
         for (int k = 0; k < LANES * t->ahead[i].size; k += 8)
-            prefetch(from, k);
+            prefetch(from, k + PREFETCH_LEAD);
     }
+}
+
+INLINE int parameters_vary(const tile *t)
+{
+    int vary = 0;
+    for (int i = 0; i < PARAMETERS; i++)
+        vary |= t->varies[i];
+    return vary;
 }
 
 /* A bit for each parameter (modulo 32) that differs from `last`, which is brought up to date. */

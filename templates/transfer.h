@@ -10,15 +10,14 @@ typedef struct {
     int axes, first, count;
 } stretch;
 
-INLINE stretch first_stretch(const lattice_grid *grid, ptrdiff_t point, int points)
+/* In place, since clearing or copying the unused axes would cost as much as a small tile. */
+INLINE void first_stretch(stretch *s, const lattice_grid *grid, ptrdiff_t point, int points)
 {
-    stretch s; /* clearing the unused axes would cost as much as a small tile */
-    s.axes = grid->axes, s.first = 0;
-    for (int axis = s.axes - 1; axis > 0; point /= grid->shape[axis--])
-        s.index[axis] = point % grid->shape[axis];
-    s.index[0] = point;
-    s.count = (int)least(points, grid->shape[s.axes - 1] - s.index[s.axes - 1]);
-    return s;
+    s->axes = grid->axes, s->first = 0;
+    for (int axis = s->axes - 1; axis > 0; point /= grid->shape[axis--])
+        s->index[axis] = point % grid->shape[axis];
+    s->index[0] = point;
+    s->count = (int)least(points, grid->shape[s->axes - 1] - s->index[s->axes - 1]);
 }
 
 static void next_stretch(stretch *s, const lattice_grid *grid, int points)
@@ -56,16 +55,14 @@ INLINE span whole_vectors(const stretch *s)
 /* Reads LANES points. It may read two doubles beyond each, so another point must follow the last. */
 INLINE void unpack(vec *to, const double *from, ptrdiff_t stride, int components)
 {
-    for (int done = 0; done < components; done += LANES) {
-        const int first = done && done + LANES > components ? components - LANES : done;
-        vec rows[LANES], block[LANES];
+    for (int first = 0; first < components; first += BLOCK_WIDTH) {
+        if (first && first + BLOCK_WIDTH > components)
+            first = components - BLOCK_WIDTH;
+        vec block[BLOCK_WIDTH];
+        load_transposed(block, from + first, stride);
         UNROLLED
-        for (int i = 0; i < LANES; i++)
-            rows[i] = vload(from + i * stride + first);
-        transpose(block, rows);
-        UNROLLED
-        for (int c = 0; c < LANES; c++)
-            if (c < LANES - 2 || c < components)
+        for (int c = 0; c < BLOCK_WIDTH; c++)
+            if (c < BLOCK_WIDTH - 2 || c < components)
                 to[first + c] = block[c];
     }
 }
@@ -80,7 +77,7 @@ static void gather(vec *slots, int size, int components, const lattice_array *ar
         if (stride == 1)
             for (int c = 0; c < components; c++)
                 to[c] = vload(from + i + c * step);
-        else if (step == 1 && components >= LANES - 2 && components > 2 && stride >= components && i + LANES < s->count)
+        else if (step == 1 && components >= BLOCK_WIDTH - 2 && components > 1 && stride >= components && i + LANES < s->count)
             unpack(to, from + i * stride, stride, components);
         else
             for (int c = 0; c < components; c++)
@@ -94,11 +91,11 @@ static void stream_out(double *to, const double *from, ptrdiff_t count)
 {
     ptrdiff_t i = 0;
     for (; i < count && (uintptr_t)(to + i) % sizeof(vec); i++)
-        to[i] = from[i];
+        stream_one(to + i, from[i]);
     for (; i + LANES <= count; i += LANES)
         stream(to + i, vload(from + i));
     for (; i < count; i++)
-        to[i] = from[i];
+        stream_one(to + i, from[i]);
 }
 
 /* Writes the LANES points of `from` one after another, and may spoil up to LANES doubles beyond them. */
@@ -114,6 +111,22 @@ INLINE void pack(double *to, const vec *from, int components)
     }
 }
 
+INLINE void write_row(double *row, const vec *from, ptrdiff_t size, int vectors, int streaming)
+{
+    int v = 0;
+    if (streaming && (uintptr_t)row % sizeof(vec) == 0) {
+        for (; v + 4 <= vectors; v += 4) {
+            UNROLLED
+            for (int k = v; k < v + 4; k++)
+                stream(row + k * LANES, from[k * size]);
+        }
+        for (; v < vectors; v++)
+            stream(row + v * LANES, from[v * size]);
+    }
+    for (; v < vectors; v++)
+        vstore(row + v * LANES, from[v * size]);
+}
+
 /* With `streaming`, the stores bypass the cache wherever the layout allows. */
 static void scatter(const lattice_array *array, const stretch *s, const vec *slots, int size, int components,
                     double *scratch, int streaming)
@@ -124,15 +137,8 @@ static void scatter(const lattice_array *array, const stretch *s, const vec *slo
     const vec *from = slots + (s->first + whole.begin) / LANES * size;
     const int count = whole.end - whole.begin;
     if (stride == 1) {
-        for (int c = 0; c < components; c++) {
-            double *row = to + whole.begin + c * step;
-            if (streaming && (uintptr_t)row % sizeof(vec) == 0)
-                for (int v = 0; v < count / LANES; v++)
-                    stream(row + v * LANES, from[v * size + c]);
-            else
-                for (int v = 0; v < count / LANES; v++)
-                    vstore(row + v * LANES, from[v * size + c]);
-        }
+        for (int c = 0; c < components; c++)
+            write_row(to + whole.begin + c * step, from + c, size, count / LANES, streaming);
     } else if (step == 1 && stride == components && components) {
         for (int v = 0; v < count / LANES; v++)
             pack(scratch + v * LANES * components, from + v * size, components);
@@ -161,7 +167,8 @@ INLINE int input_size(const kernel *k, int input) { return input < PARAMETERS ? 
 /* Loads the inputs that vary, or else those that do not. Spare lanes repeat the last point. */
 static void load_tile(const tile *t, const lattice_grid *grid, ptrdiff_t start, int points, int varying)
 {
-    for (stretch s = first_stretch(grid, start, points); s.count; next_stretch(&s, grid, points)) {
+    stretch s;
+    for (first_stretch(&s, grid, start, points); s.count; next_stretch(&s, grid, points)) {
         vec *slots = (vec *)t->in;
         for (int i = 0; i < PARAMETERS + t->kernel->inputs; slots += input_size(t->kernel, i++))
             if (t->varies[i] == varying)
@@ -178,7 +185,8 @@ static void plan_ahead(tile *t, const lattice_grid *grid, ptrdiff_t start, int p
     t->streams = 0;
     if (start + 2 * points > grid->end)
         return;
-    const stretch s = first_stretch(grid, start + points, points);
+    stretch s;
+    first_stretch(&s, grid, start + points, points);
     for (int i = 0; i < PARAMETERS + t->kernel->inputs && s.count == points; i++) {
         const lattice_array *array = grid->inputs + i;
         if (array->step == 1 && array->strides[s.axes - 1] == input_size(t->kernel, i)) {

@@ -6,7 +6,8 @@
 
 #include "simd.h"
 
-#define BATCH 8 /* vectors solved together, so that each one's roots and divisions hide the others' */
+/* Vectors solved together, so that each one's roots and divisions hide the others'. */
+#define BATCH (ORDER <= 12 ? 16 : 8)
 #define PACKED (ORDER * (ORDER + 1) / 2)
 
 #ifndef SWEEP_LIMIT

@@ -18,9 +18,9 @@ from compiler.runtime import libraries
 COMPILERS = [name for name in ("gcc", "clang") if shutil.which(name)]
 TARGETS = {
     "AVX2": "-march=x86-64-v3",
+    "AVX512_SKX": "-march=skylake-avx512",
     "AVX": "-march=sandybridge",
     "SSE2": "-march=x86-64",
-    "native": "",
     "portable": "-DLATTICE_PORTABLE -DLANES=4 -Wno-psabi -O1",
 }
 SHEAR = "import compiler; print(compiler.load('cell.toml').K0()[0, 0])"
@@ -175,7 +175,7 @@ def test_the_c_is_free_of_warnings(cc, name, method, tmp_path):
         (COMPILERS[-1], "AVX2", "solve"),
         (COMPILERS[0], "SSE2", "solve"),
         (COMPILERS[-1], "AVX", "auto"),
-        (COMPILERS[-1], "native", "auto"),
+        (COMPILERS[-1], "AVX512_SKX", "auto"),
         (COMPILERS[-1], "portable", "auto"),
     ],
 )

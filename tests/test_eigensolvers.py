@@ -10,7 +10,7 @@ import pytest
 TEMPLATES = Path(__file__).parents[1] / "templates"
 FLAGS = ["-O2", "-fno-math-errno", "-ffp-contract=fast", "-Wall", "-Wextra", "-Werror", "-Wno-psabi"]
 TOLERANCE = 5e-14
-GROUP = 64  # a multiple of every LANES * BATCH
+GROUP = 128  # a multiple of every LANES * BATCH
 
 HARNESS = """
 #include "tridiagonal.h"
@@ -21,7 +21,7 @@ int bisections;
 #include "hermitian.h"
 #include "singular.h"
 
-static cvec matrix[ROWS * ORDER + PACKED], factor[PACKED];
+static cvec queue[ROWS * ORDER + TOGETHER * PACKED], factor[PACKED];
 static vec values[BATCH * ORDER];
 static spectrum reduced;
 
@@ -39,6 +39,7 @@ int solve(int singular, int count, const double *matrices, const double *masses,
     int indefinite = 0;
     for (int first = 0; first < count; first += BATCH * LANES) {
         for (int slot = 0; slot < BATCH; slot++) {
+            cvec *matrix = queue + (singular ? 0 : slot % TOGETHER * PACKED);
             gather(matrix, matrices + 2 * size * (first + slot * LANES), size);
             if (masses) {
                 gather(factor, masses + 2 * PACKED * (first + slot * LANES), PACKED);
@@ -47,7 +48,10 @@ int solve(int singular, int count, const double *matrices, const double *masses,
                     indefinite += !definite[lane];
                 (singular ? cholesky_divide : cholesky_congruence)(matrix, factor);
             }
-            (singular ? singular_reduce : hermitian_reduce)(matrix, &reduced, slot);
+            if (singular)
+                singular_reduce(matrix, &reduced, slot);
+            else if ((slot + 1) % TOGETHER == 0)
+                hermitian_reduce(queue, &reduced, slot + 1 - TOGETHER);
         }
         (singular ? singular_values : hermitian_eigenvalues)(&reduced, values);
         for (int point = 0; point < BATCH * LANES; point++)

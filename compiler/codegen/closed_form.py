@@ -1,5 +1,6 @@
 """The pieces of the closed-form C: atoms, guards, and one function for each tensor."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import sympy
 
 from ..algebra.field import Element
 from ..homogenization.exact import Derivation
+from .density import density_entries, density_lines
 from .hoisting import hoisted_energy
 from .polynomials import Polynomials, Product
 from .statements import Statement, VectorPrinter, c_lines, count_operations, slope_of, symbol, with_slopes
@@ -45,11 +47,15 @@ class ClosedForm:
         ]
         self.rounding_growth = max(self._rounding_growth(entries[name].values()) for name in tensors)
         self.guard_lines = self._guard_lines()
-        self.hoisted = hoisted_energy(self.polynomials, tensors)
+        terms = density_entries(tensors)
+        self.density_lines = density_lines(self.polynomials, terms)
+        self.hoisted = hoisted_energy(self.polynomials, terms)
         definitions = self._define_atoms()
         self.functions.append(self._slope(tensors["K0"].shape, entries["K0"], definitions))
         self.atoms = [target.name.removeprefix("s->") for target, _ in definitions]
         self.atom_lines = _atom_lines(definitions)
+        read = " ".join(self.guard_lines + (self.hoisted.lines if self.hoisted else []))
+        self.shape_atoms = [atom for atom in self.atoms if re.search(rf"s->{atom}\b", read)]
         self.operations = {function.name: function.operations for function in self.functions}
 
     def _entries(self, tensor: np.ndarray) -> dict[tuple[int, ...], Product]:

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from ..algebra.field import Element
+from .density import Entry
 from .polynomials import Ladder, Polynomials, Powers
 from .statements import c_lines, count_operations, symbol
 
@@ -27,16 +28,7 @@ class HoistedEnergy:
     varying: list[str]
 
 
-def hoisted_energy(polynomials: Polynomials, tensors: Mapping[str, np.ndarray]) -> HoistedEnergy | None:
-    n, d = tensors["A0"].shape[1:]
-    # Each tensor is a matrix between two parts of the input (l, dl, ddl).
-    blocks = (("K0", 0, 0, 0.5), ("A0", 0, n, 1.0), ("B0", n, n, 0.5), ("C0", 0, n + n * d, 1.0))
-    entries = [
-        (first + i, second + j, half, x)
-        for name, first, second, half in blocks
-        for (i, j), x in np.ndenumerate(tensors[name].reshape(n * d if name == "B0" else n, -1))
-        if x
-    ]
+def hoisted_energy(polynomials: Polynomials, entries: list[Entry]) -> HoistedEnergy | None:
     products = {x: polynomials.product(x) for *_, x in entries}
     scaling = _scaling_factors(
         polynomials, {number for _, powers in products.values() for number, _ in powers}
@@ -67,12 +59,12 @@ def hoisted_energy(polynomials: Polynomials, tensors: Mapping[str, np.ndarray]) 
     lines, count, spread = min(forms, key=lambda form: count_operations(form[0]))
     scales = list(dict.fromkeys(split(powers)[0] for _, powers in products.values()))
     sums: dict[tuple[int, int, int, int], float] = {}
-    for a, b, half, x in entries:
+    for a, b, entry_share, x in entries:
         scale, shape = split(products[x].powers)
         for function, share in combinations[shape].items():
             for weight, part in spread[function]:
-                key = (weight, scales.index(scale), min(a, b), max(a, b))
-                sums[key] = sums.get(key, 0) + half * products[x].coefficient * share * part
+                key = (weight, scales.index(scale), a, b)
+                sums[key] = sums.get(key, 0) + entry_share * products[x].coefficient * share * part
     statements, names = polynomials.program(scales)
     scale_lines = c_lines(statements, [(f"scales[{i}] = ", names[scale]) for i, scale in enumerate(scales)])
     fixed = {field.generators[slot].name for slot in scaling.values()}

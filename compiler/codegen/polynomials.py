@@ -112,7 +112,7 @@ class Polynomials:
 
     def polynomial(self, number: int) -> sympy.Expr:
         return sympy.Add(
-            *(_coefficient(c) * sympy.Mul(*(self.atom(a) ** p for a, p in m)) for c, m in self.table[number])
+            *(plain_number(c) * sympy.Mul(*(self.atom(a) ** p for a, p in m)) for c, m in self.table[number])
         )
 
     def magnitude(self, number: int) -> sympy.Expr:
@@ -121,7 +121,7 @@ class Polynomials:
         for c, monomial in self.table[number]:
             size = sympy.Mul(*(self._atom_size(atom) ** power for atom, power in monomial))
             sizes[size] = sizes.get(size, 0) + abs(c)
-        return sympy.Add(*(_coefficient(c) * size for size, c in sizes.items()))
+        return sympy.Add(*(plain_number(c) * size for size, c in sizes.items()))
 
     def _atom_size(self, atom: Atom) -> sympy.Expr:
         generator = self.field.generators[atom[0]]
@@ -178,7 +178,7 @@ class Polynomials:
     def expression(self, x: Element) -> sympy.Expr:
         coefficient, powers = self.product(x)
         return sympy.Mul(
-            _coefficient(coefficient), *(self.polynomial(number) ** power for number, power in powers)
+            plain_number(coefficient), *(self.polynomial(number) ** power for number, power in powers)
         )
 
     def program(self, products: Iterable[Powers], also: Sequence[int] = ()) -> tuple[list[Statement], dict]:
@@ -226,5 +226,6 @@ class Ladder:
         return self._names.get((base, exponent), base)
 
 
-def _coefficient(value: float) -> sympy.Expr:
+def plain_number(value: float) -> sympy.Expr:
+    """±1 as an integer, so that it leaves no multiplication."""
     return sympy.Integer(int(value)) if abs(value) == 1 else sympy.Float(value)

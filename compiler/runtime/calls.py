@@ -98,10 +98,8 @@ class Call:
         given_outs = [out for out in outs if out is not None]
 
         def readable(array: np.ndarray, rank: int) -> tuple[np.ndarray, int]:
-            clash = grids.component_step(array, rank) is None or any(
-                np.may_share_memory(array, o) for o in given_outs
-            )
-            return array.copy() if clash else array, rank
+            shared = given_outs and any(np.may_share_memory(array, out) for out in given_outs)
+            return array.copy() if shared or grids.component_step(array, rank) is None else array, rank
 
         self.values = {name: readable(value, 0)[0] for name, value in self.values.items()}
         sources = [

@@ -17,6 +17,8 @@ _ROWS_FROM = 1024  # points; beyond it, each entry of a result gets a contiguous
 
 def real_array(value: Any, name: str, axes: Shape = ()) -> np.ndarray:
     """`value` as aligned doubles whose shape ends in `axes`."""
+    if type(value) is float and not axes:
+        return np.array(value)
     try:
         array = np.asarray(value.filled(np.nan) if hasattr(value, "filled") else value)
         if array.dtype.kind not in "fiubO" or value is None:
@@ -32,8 +34,9 @@ def real_array(value: Any, name: str, axes: Shape = ()) -> np.ndarray:
 
 
 def common_shape(shapes: Mapping[str, Shape]) -> Shape:
+    distinct = set(shapes.values()) - {()}
     try:
-        return np.broadcast_shapes(*shapes.values())
+        return np.broadcast_shapes(*distinct) if len(distinct) > 1 else next(iter(distinct), ())
     except ValueError:
         listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
         raise InputError(
@@ -71,11 +74,14 @@ def checked_out(out: Any, shape: Shape, dtype: type = np.float64) -> np.ndarray:
 
 def component_step(array: np.ndarray, rank: int) -> int | None:
     """The step, in doubles, through the last `rank` axes taken as one; None if they cannot be."""
+    flags = array.flags
+    if not flags.aligned:
+        return None
+    if not rank or flags.c_contiguous:
+        return 1
     axes = [axis for axis in range(array.ndim - rank, array.ndim) if array.shape[axis] > 1]
     strides = array.strides
-    if not array.flags.aligned or any(
-        strides[a] != strides[b] * array.shape[b] for a, b in zip(axes, axes[1:])
-    ):
+    if any(strides[a] != strides[b] * array.shape[b] for a, b in zip(axes, axes[1:])):
         return None
     return strides[axes[-1]] // 8 if axes else 1
 

@@ -70,7 +70,9 @@ class Kernels:
         try:
             function, shape = self._at_point[name]
         except KeyError:
-            shape = tuple(self._description["tensors"][{"dK0": "K0", "energy": "regular"}.get(name, name)])
+            order = self._description["bands"]["first_unknown"][-1]
+            shapes = {"dK0": (self._n, self._n), "energy": (), "bands": (order,)}
+            shape = tuple((self._description["tensors"] | shapes)[name])
             function, shape = self._at_point[name] = self._library.function(name), shape
         out = np.empty(shape)
         return None if function([*values.values()], *inputs, self._from_buffer(self._doubles, out)) else out
@@ -116,10 +118,14 @@ class Kernels:
 
     def moduli(self, /, **p: Any) -> dict[str, np.ndarray]:
         """K0, A0, B0 and C0 in one pass. `out` is a dict of arrays, such as an earlier result."""
+        if self.method == "closed-form" and (K0 := self._one_point("K0", p)) is not None:
+            return {"K0": K0, "A0": self.A0(**p), "B0": self.B0(**p), "C0": self.C0(**p)}
         return self._tensors(_MODULI, p)
 
     def regular(self, /, **p: Any) -> np.ndarray:
         """False where the derivation does not hold. It does not warn."""
+        if (one := self._one_point("regular", p)) is not None:
+            return one == 1
         with Call(self._library, p) as call:
             call.quiet = True
             return _delivered(call.tensors(["regular"])["regular"] == 1, call.out)
@@ -227,17 +233,18 @@ class Kernels:
         ω² is right to 1e-12 of the largest; with `accurate`, ω itself is.
         Branches that rigid members remove are inf.
         """
-        inputs = {"q": (real_array(q, "q", (self._d,)), 1)}
-        facts = self._description["bands"]
-        order = facts["first_unknown"][-1]
+        q, facts = real_array(q, "q", (self._d,)), self._description["bands"]
+        one_vector = facts["compiled"] and q.ndim == 1 and not accurate
+        if one_vector and (out := self._one_point("bands", p, q.tolist())) is not None:
+            return out
         with Call(self._library, p) as call:
-            if facts["compiled"]:
-                return call.run(
-                    "bands", bool(accurate), inputs, [(order,)], [call.out], 60 * order**2 + 3 * order**3
-                )[0]
-            from .waves import lapack_bands
+            if not facts["compiled"]:
+                from .waves import lapack_bands
 
-            return lapack_bands(call, inputs["q"][0], bool(accurate))
+                return lapack_bands(call, q, bool(accurate))
+            order = facts["first_unknown"][-1]
+            cost = 60 * order**2 + 3 * order**3
+            return call.run("bands", bool(accurate), {"q": (q, 1)}, [(order,)], [call.out], cost)[0]
 
     def eigenmodes(self, q: Any, /, **p: Any) -> tuple[np.ndarray, np.ndarray]:
         """The frequencies (…, unknowns) and their complex shapes, in columns, (…, unknowns, unknowns).
