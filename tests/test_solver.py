@@ -1,10 +1,14 @@
 """The solver in the kernel, against the closed forms."""
 
+import dis
+import sys
+
 import numpy as np
 import pytest
 from lattices import random_lattice
 
 import compiler
+from compiler.algebra.field import Field
 
 read = compiler.read
 LATTICES = {
@@ -82,3 +86,21 @@ def test_a_derivation_out_of_reach_says_what_to_fix():
 def test_a_cell_beyond_the_limit_is_refused():
     with pytest.raises(compiler.CompilerError, match="12800 unknowns, and the limit is 12000"):
         compiler.load(read("square").supercell(80, 80))
+
+
+def test_a_budget_never_runs_out_inside_numpy_s_matrix_product(monkeypatch):
+    """An exception there corrupts the interpreter's memory."""
+    callers = set()
+
+    def charge(field, work):
+        frame = sys._getframe(1)
+        while frame.f_code.co_filename.endswith("field.py"):
+            frame = frame.f_back
+        callers.add((frame.f_code, frame.f_lasti))
+
+    monkeypatch.setattr(Field, "charge", charge)
+    for lattice in (compiler.read("kagome").enrich("theta"), compiler.read("auxetic_squares").fix(k="rigid")):
+        compiler.classify(lattice)
+        compiler.elastic_constants(lattice)
+    steps = {step.argrepr for code, at in callers for step in dis.get_instructions(code) if step.offset == at}
+    assert "*" in steps and "@" not in steps

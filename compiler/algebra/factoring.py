@@ -7,7 +7,7 @@ false critical value: a 0/0 at an ordinary point.
 from collections import Counter
 from functools import reduce
 
-from .field import RADICALS, Element, Field, Polynomial, radicals_in
+from .field import RADICALS, Element, Field, Polynomial, bulk, radicals_in
 
 
 class Factoring:
@@ -55,7 +55,7 @@ class Factoring:
     def _powers(self, polynomial: Polynomial) -> Counter[int]:
         key = str(polynomial / polynomial.leading_coefficient())
         if key not in self._known:
-            self.field.charge(100 + 60 * len(polynomial))
+            self.field.charge(100 + 60 * len(polynomial) * bulk(polynomial))
             powers: Counter[int] = Counter()
             for factor, power in polynomial.factor()[1]:
                 if self._variables(factor):
@@ -69,7 +69,7 @@ class Factoring:
         if not radicals_in(polynomial):
             return [self._monic(factor) for factor, power in polynomial.factor()[1] for _ in range(power)]
         norm = self.field.rationalized(polynomial)[1]
-        self.field.charge(100 + 60 * len(norm))
+        self.field.charge(100 + 60 * len(norm) * bulk(norm))
         rational_primes = norm.factor()[1]
         found = []
         for rational, power in rational_primes:
@@ -94,6 +94,7 @@ class Factoring:
         """In rising powers of the generator in `slot`."""
         found, x = [], self.field.variables[slot]
         while not polynomial.is_zero():
+            self.field.charge(5 + len(polynomial) * bulk(polynomial))
             polynomial, remainder = divmod(polynomial, x)
             found.append(remainder)
         return found

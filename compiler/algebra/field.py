@@ -76,7 +76,7 @@ class Field:
         return Element(self, polynomial, self.unit, radicals_in(polynomial))
 
     def product(self, a: Polynomial, b: Polynomial, shared_radicals: int) -> Polynomial:
-        self.charge(12 + len(a) * len(b) / 8)
+        self.charge(12 + len(a) * len(b) / 8 * max(bulk(a), bulk(b)))
         return self.reduced(a * b, shared_radicals)
 
     def reduced(self, polynomial: Polynomial, radicals: int) -> Polynomial:
@@ -92,8 +92,8 @@ class Field:
         if top.is_zero():
             return self.zero
         if not bottom.is_one():
-            bits = bottom.coefficient(len(bottom) - 1).height_bits()
-            self.charge(15 + (len(top) + len(bottom)) * (1 if len(bottom) == 1 else 6) * (1 + bits / 150))
+            terms = (len(top) + len(bottom)) * (1 if len(bottom) == 1 else 6)
+            self.charge(15 + terms * max(bulk(top), bulk(bottom)))
             common = top.gcd(bottom)
             if not common.is_one():
                 top, bottom = top / common, bottom / common
@@ -157,6 +157,13 @@ class Field:
         return frozenset().union(
             *(self.generators[slot].parameters for p in polynomials for slot in self.slots(p))
         )
+
+
+def bulk(polynomial: Polynomial) -> float:
+    """How much slower its long coefficients make the arithmetic, judged by the one in the middle."""
+    if (count := len(polynomial)) < 2:
+        return 1.0
+    return (1 + polynomial.coefficient(count // 2).height_bits() / 200) ** 1.5
 
 
 def radicals_in(polynomial: Polynomial) -> int:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .field import Element, Field, Polynomial
+from .field import Element, Field, Polynomial, bulk
 from .functions import Functions
 
 
@@ -48,8 +48,9 @@ class ExactAlgebra:
             tops, bottom, radicals = _over_common_denominator(field, row)
             for j, (other_tops, other_bottom, other_radicals) in enumerate(columns):
                 if shared := tops.keys() & other_tops.keys():
-                    field.charge(sum(6 + len(tops[k]) * len(other_tops[k]) / 8 for k in shared))
                     total = sum((tops[k] * other_tops[k] for k in shared), field.zero.top)
+                    pairs = sum(len(tops[k]) * len(other_tops[k]) for k in shared)
+                    field.charge(6 * len(shared) + pairs / 8 * bulk(total))
                     total = field.reduced(total, radicals & other_radicals)
                     result[i, j] = field.fraction(
                         total, field.product(bottom, other_bottom, 0), radicals | other_radicals

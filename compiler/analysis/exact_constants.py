@@ -51,7 +51,7 @@ def exact_constants(
     floppy, compliance = _compliance(algebra, matrix[:free], matrix[free:], strains)
 
     def form(table: np.ndarray, a: list, b: list) -> Any:
-        return field.zero + np.array(a) @ table @ np.array(b)
+        return field.zero + (np.outer(a, b) * table).sum()
 
     def modulus(stress: list) -> Any:
         if not form(floppy, stress, stress).vanishes():

@@ -115,7 +115,12 @@ def _findings(
             moving = [i for i, x in enumerate(fields[: layout.strain_count]) if x]
             name = f"stretch along {'xyz'[moving[0]]}" if len(moving) == 1 else "mixed strain"
         mechanisms.append(
-            Mechanism(name, affine, fields, shown(Y0 @ m, scale * numbers.length * generic.numeric.units))
+            Mechanism(
+                name,
+                affine,
+                fields,
+                shown((Y0 * m).sum(axis=1), scale * numbers.length * generic.numeric.units),
+            )
         )
     return Findings(
         cell,

@@ -9,7 +9,7 @@ import sympy
 
 from ..homogenization.expansion import MANDEL
 from ..homogenization.softness import Softness
-from ..runtime.reduction import Reduction
+from ..runtime.reduction import Reduction, matmul
 
 
 class Quantity(NamedTuple):
@@ -130,14 +130,17 @@ class _Writer:
 
         count, T = len(self.amplitudes) * d, self.to_fields
         coupling = reduction.coupling.reshape(len(K0), count)
-        side = T.T @ coupling[:free]
+        side = matmul(T.T, coupling[:free])
         self.Q = np.block(
-            [[T.T @ K0[:free, :free] @ T, side], [side.T, reduction.gradient.reshape(count, count)]]
+            [
+                [matmul(matmul(T.T, K0[:free, :free]), T), side],
+                [side.T, reduction.gradient.reshape(count, count)],
+            ]
         )
         sizes = np.abs(softness.pivots) @ numbers.field_sizes[:free] / numbers.length
         self.sizes = np.concatenate([numbers.field_sizes[:free], sizes.repeat(d)])
         self.Q = self.Q * numbers.one
-        self.bound = self._impose(np.hstack([G[:, :free] @ T, coupling[free:]]) * numbers.one)
+        self.bound = self._impose(np.hstack([matmul(G[:, :free], T), coupling[free:]]) * numbers.one)
         self._clean()
 
     def _form(self, row: Iterable[Any], sizes: Iterable[float], forms: Sequence[Form]) -> Form:
@@ -150,7 +153,9 @@ class _Writer:
     def _amplitude(self, row: np.ndarray, index: int) -> Quantity:
         sizes = self.numbers.field_sizes[: self.free]
         form = self._form(
-            row @ self.to_fields, np.abs(self.softness.pivots[index]) @ sizes / sizes, self.forms
+            matmul(row[None], self.to_fields)[0],
+            np.abs(self.softness.pivots[index]) @ sizes / sizes,
+            self.forms,
         )
         if all(c == 1 for c, _ in form) and len(form) == 1:
             return form[0][1]

@@ -35,9 +35,15 @@ def strain_operator(rows: Rows, order: int, root2: Any) -> np.ndarray:
         if order == 2:
             term = term[:, :, None] * r[:, None, :]
             term = (term + term.transpose(0, 2, 1)) / 2
-        total = np.add.reduceat(term, np.flatnonzero(np.diff(rows.row, prepend=-1)))
+        total = _sums(term, np.flatnonzero(np.diff(rows.row, prepend=-1)))
         columns.append(total if i == j else total / root2)
     return np.stack(columns, axis=1)
+
+
+def _sums(terms: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    if terms.dtype == object:  # `reduceat` would run on after an exception, such as a spent budget
+        return np.concatenate([part.sum(axis=0, keepdims=True) for part in np.split(terms, starts[1:])])
+    return np.add.reduceat(terms, starts)
 
 
 def _cross(vector: np.ndarray, turn: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..lattice.expression import Expr, float_evaluator
+from ..runtime.reduction import matmul
 from .network import Network
 
 
@@ -50,9 +51,8 @@ def evaluate_rows(
     stiffness, norm2 = np.full((2, network.row_count), zero, dtype=dtype)
     terms = []
     for group in network.groups:
-        offsets = (
-            group.centring.astype(dtype) @ (positions[group.nodes] + group.cells.astype(dtype) @ basis) / 2
-        )
+        places = positions[group.nodes] + matmul(group.cells.astype(dtype), basis)
+        offsets = matmul(group.centring.astype(dtype), places) / 2
         properties = {name: exprs and array(exprs) for name, exprs in group.properties.items()}
         ends = [list(end) for end in offsets.transpose(1, 2, 0)]
         for row, strain in zip(group.rows.T, group.law(ends, properties, sqrt)):

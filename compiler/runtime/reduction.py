@@ -21,6 +21,16 @@ class Reduction(NamedTuple):
     violation: np.ndarray  # (ρ, s, d): by how much ∇a breaks the constraints, even when relaxed
 
 
+def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`left @ right`, for matrices and stacks of them, of doubles or of objects.
+
+    Exact elements raise once their budget is spent, and NumPy's own product then frees an object twice.
+    """
+    if object in (left.dtype, right.dtype):
+        return (left[..., None] * right[..., None, :, :]).sum(axis=-2)
+    return left @ right
+
+
 def reduce_model(
     K0: np.ndarray,
     A0: np.ndarray,
@@ -50,9 +60,9 @@ def reduce_model(
     m = zeros(s, n)
     m[..., :free] = solve(system, zeros(size, s) + np.eye(size, s, s - size, dtype=int))[..., :free, :].mT
 
-    coupling = (m[..., None, :, :] @ A0).reshape(*grid, n, s * d)
-    half = (m[..., None, :, :] @ B0.reshape(*grid, n * d, n, d)).reshape(*grid, n, d * s * d)
-    gradient = (m @ half).reshape(*grid, s * d, s * d)
+    coupling = matmul(m[..., None, :, :], A0).reshape(*grid, n, s * d)
+    half = matmul(m[..., None, :, :], B0.reshape(*grid, n * d, n, d)).reshape(*grid, n, d * s * d)
+    gradient = matmul(m, half).reshape(*grid, s * d, s * d)
     loads = zeros(size, s * d)
     loads[..., : size - s, :] = coupling[..., [*range(free), *(free + row for row in active)], :]
     response = -solve(system, loads)
@@ -63,17 +73,19 @@ def reduce_model(
     by_theta = int(pivots[:, strains:].any(axis=1).sum())
     amplitudes = zeros(s, n)
     amplitudes[..., :by_theta, :free] = pivots[:by_theta]
-    rest = np.eye(strains, n, dtype=int) - m[..., :by_theta, :strains].mT @ amplitudes[..., :by_theta, :]
+    rest = np.eye(strains, n, dtype=int) - matmul(
+        m[..., :by_theta, :strains].mT, amplitudes[..., :by_theta, :]
+    )
     shapes = m[..., by_theta:, :strains]
-    amplitudes[..., by_theta:, :] = solve(shapes @ shapes.mT, shapes @ rest)
+    amplitudes[..., by_theta:, :] = solve(matmul(shapes, shapes.mT), matmul(shapes, rest))
     return Reduction(
         m,
         amplitudes,
         coupling.reshape(*grid, n, s, d),
         gradient.reshape(*grid, s, d, s, d),
         relaxation.reshape(*grid, n, s, d),
-        (gradient + loads.mT @ response).reshape(*grid, s, d, s, d),
-        (coupling[..., free:, :] + G @ relaxation).reshape(*grid, n - free, s, d),
+        (gradient + matmul(loads.mT, response)).reshape(*grid, s, d, s, d),
+        (coupling[..., free:, :] + matmul(G, relaxation)).reshape(*grid, n - free, s, d),
     )
 
 
