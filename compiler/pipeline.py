@@ -59,7 +59,7 @@ def classify(cell: Cell, rank_deficiency: int | None = None) -> Report:
     try:
         return Report(exact_findings(promising_derivation(generic), default))
     except TooLarge:
-        generic.warn_of_doubts()
+        (generic if generic.doubts() else default).warn_of_doubts()
         return Report(numeric_findings(generic, default))
 
 

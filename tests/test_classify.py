@@ -1,6 +1,7 @@
 """Classes, special values, enrichment, engineering constants and the report's formats."""
 
 import json
+import pickle
 import shutil
 import subprocess
 import tomllib
@@ -11,6 +12,9 @@ import sympy as sp
 from lattices import random_lattice
 
 import compiler
+from compiler.api import cell_of
+from compiler.homogenization.softness import survey_at
+from compiler.mechanics.network import elastic_network
 
 COUNTS = ("class", "rank_deficiency", "periodic_mechanisms", "affine_mechanisms", "constraints")
 
@@ -200,3 +204,27 @@ def test_the_latex_compiles(lattice, tmp_path):
         stdin=subprocess.DEVNULL,
     )
     assert done.returncode == 0, done.stdout[-1500:]
+
+
+@pytest.mark.parametrize("distance", ["1e-4", "1e-6", "1e-9"])
+@pytest.mark.parametrize(
+    ("name", "singular", "kind"),
+    [("kagome", "0", "persistent-mechanism"), ("auxetic_squares", "pi/4", "strain-gradient")],
+)
+def test_a_value_next_to_a_singular_one_keeps_the_generic_class(name, singular, kind, distance):
+    report = compiler.classify(compiler.read(name).fix(phi0=f"{singular} + {distance}"))
+    found = pickle.loads(pickle.dumps(report)).to_dict()
+    assert (found["class"], found["affine_mechanisms"], found["default_is_special"]) == (kind, 1, False)
+    assert found["elastic_constants"]["bulk"] == 0
+    assert found["elastic_constants"]["nu12"] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("distance", np.logspace(-2, -7, 11))
+@pytest.mark.parametrize(
+    ("name", "singular", "kind"),
+    [("kagome", 0, "persistent-mechanism"), ("auxetic_squares", np.pi / 4, "strain-gradient")],
+)
+def test_floating_point_finds_that_class_too_or_has_doubts(name, singular, kind, distance):
+    cell = cell_of(name)
+    survey = survey_at(elastic_network(cell), cell.point({"phi0": singular + distance}))
+    assert survey.softness.kind == kind or distance < 1e-5 and survey.doubts()

@@ -104,3 +104,13 @@ def test_a_budget_never_runs_out_inside_numpy_s_matrix_product(monkeypatch):
         compiler.elastic_constants(lattice)
     steps = {step.argrepr for code, at in callers for step in dis.get_instructions(code) if step.offset == at}
     assert "*" in steps and "@" not in steps
+
+
+def test_a_matrix_that_rounding_makes_singular_gives_nan_and_warnings():
+    lattice = compiler.read("kagome").fix(phi0="pi/2 - 1e-8")
+    tables = random_lattice(2, nodes=2)
+    tables["springs"][0]["k"] = 1e20
+    for cell in (lattice, compiler.Lattice(**tables)):
+        with pytest.warns(compiler.CompilerWarning, match="no clear gap|nearly singular"):
+            kernels = compiler.load(cell, "solve")
+        assert not kernels.regular()

@@ -16,6 +16,8 @@ class Elimination(NamedTuple):
 
 
 class ExactAlgebra:
+    refinements = 0
+
     def __init__(self, functions: Functions) -> None:
         self.field = functions.field
         self.abs: Callable[[Any], Any] = functions.abs

@@ -8,11 +8,11 @@ import sympy
 
 from ..homogenization import ranks
 from ..homogenization.exact import Derivation
-from ..homogenization.softness import Softness, Survey
+from ..homogenization.softness import Softness, Survey, is_special
 from ..lattice.cell import Cell
 from ..runtime.reduction import Reduction
 from .configurations import SpecialValue, numeric_special_values
-from .constants import survey_constants
+from .constants import numeric_constants, survey_constants
 from .density import relative_density
 from .reduced_model import Numbers, ReducedModel, reduced_model
 from .special_values import Condition, exact_special_values
@@ -54,9 +54,27 @@ def exact_findings(derivation: Derivation, default: Survey) -> Findings:
     )
     tensors = [derivation.tensor(name) for name in ("K0", "constraints", "Y0")]
     special = exact_special_values(derivation)
-    return _findings(
+    found = _findings(
         derivation.survey, default, derivation.softness, tensors, derivation.reduction, numbers, None, special
     )
+    if found.class_at_special_defaults:
+        default.warn_of_doubts()
+    elif default.doubts() or default.layout.fields != derivation.layout.fields:
+        found = replace(found, constants=_constants_at_defaults(derivation))
+    return found
+
+
+def _constants_at_defaults(derivation: Derivation) -> dict[str, float]:
+    """For defaults so near a special value that floating point cannot be trusted."""
+    softness = derivation.softness
+    constants = numeric_constants(
+        derivation.at_defaults("K0"),
+        softness.layout.dimension,
+        derivation.at_defaults("constraints"),
+        zero_energy=len(softness.pivots),
+        independent=len(softness.active),
+    )
+    return {name: float(value) for name, value in constants.items()}
 
 
 def numeric_findings(generic: Survey, default: Survey) -> Findings:
@@ -124,15 +142,13 @@ def _findings(
         )
     return Findings(
         cell,
-        softness,
+        replace(softness, free_gradients=softness.free_gradients.astype(float)),  # exact ones do not pickle
         point,
         [shown(row, numbers.modulus / size / sizes) for row, size in zip(K0, sizes)],
         mechanisms,
         reduced_model(K0, G, reduction, softness, numbers),
         *special,
-        default.softness.kind
-        if default.signature != generic.signature or default.softness.kind != softness.kind
-        else None,
+        default.softness.kind if is_special(default, generic) else None,
         survey_constants(default),
         relative_density(cell, cell.defaults),
     )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from ..algebra.field import Element, Field, TooLarge
+from ..algebra.field import PRECISE, Element, Field, TooLarge, evaluate
 from ..algebra.formulas import Formulas, Symbolic
 from ..algebra.functions import Functions
 from ..algebra.matrices import ExactAlgebra
@@ -98,6 +98,15 @@ class Derivation:
             self._tensors[name] = self.algebra.elements(tensor)
         return self._tensors[name]
 
+    def at_defaults(self, name: str) -> np.ndarray:
+        """A tensor in doubles, right to rounding however ill-conditioned the cell problem is."""
+        values, tensor = self.field.values(self.cell.defaults), self.tensor(name)
+        top, bottom = (
+            np.array([evaluate(getattr(x, part), values, PRECISE.mpf) for x in tensor.flat])
+            for part in ("top", "bottom")
+        )
+        return (top / bottom).astype(float).reshape(tensor.shape)
+
     def to_sympy(self, array: np.ndarray) -> sympy.Basic:
         entries = [self.symbolic(self.field.zero + x) for x in array.flat]
         if array.ndim == 2:
@@ -120,7 +129,7 @@ class Derivation:
         algebra, proposed, free = self.algebra, self.survey.softness, self.layout.kinematic_count
         G = self.tensor("constraints")[:, :free]
         basis = algebra.zeros(free, 0)
-        if len(proposed.pivots) or self.survey.numeric.doubt or self.layout.fields != proposed.layout.fields:
+        if len(proposed.pivots) or self.survey.doubts() or self.layout.fields != proposed.layout.fields:
             basis = algebra.null_space(np.vstack([self.tensor("K0")[:free, :free], G]))[0]
         candidates = amplitude_candidates(self.layout)
         preferred = [i for i, row in enumerate(candidates.tolist()) if row in proposed.pivots.tolist()]

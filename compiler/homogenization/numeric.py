@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .recipe import Layout, Recipe, field_names, shift_operator
 
 MAX_UNKNOWNS = 12_000
 _DENSE_UNKNOWNS = 400
+_NUDGE = 1e-14  # for a matrix that rounding has made singular: its condition then raises the doubt
 
 
 class FloatAlgebra:
@@ -26,6 +27,10 @@ class FloatAlgebra:
     def __init__(self, unknowns: int, scales: np.ndarray | None = None) -> None:
         self.sparse, self.scales = unknowns > _DENSE_UNKNOWNS, scales
         self.condition = 1.0
+
+    @property
+    def refinements(self) -> int:
+        return sum(self.condition > threshold for threshold in (1e4, 1e7, 1e10, 1e11, 1e12))
 
     def zeros(self, *shape: int) -> np.ndarray:
         return np.zeros(shape)
@@ -55,25 +60,14 @@ class FloatAlgebra:
         scales = self.scales[kept, None]
         if self.sparse:
             from scipy.sparse import block_array
-            from scipy.sparse.linalg import splu
 
             whole = block_array([[stiffness, constraints.T], [constraints, None]], format="csr")
-            matrix = (whole[kept][:, kept] * scales * scales.T).tocsc()
-            definite = {
-                "permc_spec": "MMD_AT_PLUS_A",
-                "diag_pivot_thresh": 0,
-                "options": {"SymmetricMode": True},
-            }
-            solve = splu(matrix, **({} if constraints.shape[0] else definite)).solve
+            solve = _sparse_solver(whole[kept][:, kept] * scales * scales.T, not constraints.shape[0])
         else:
             if len(constraints):
-                stiffness = np.block(
-                    [[stiffness, constraints.T], [constraints, np.zeros((len(constraints),) * 2)]]
-                )
-            matrix = stiffness[kept][:, kept] * scales * scales.T
-
-            def solve(right: np.ndarray) -> np.ndarray:
-                return np.linalg.solve(matrix, right)
+                corner = np.zeros((len(constraints),) * 2)
+                stiffness = np.block([[stiffness, constraints.T], [constraints, corner]])
+            solve = partial(_dense_solve, stiffness[kept][:, kept] * scales * scales.T)
 
         def solver(right: np.ndarray) -> np.ndarray:
             # The growth of an arbitrary right side estimates the condition number.
@@ -82,6 +76,24 @@ class FloatAlgebra:
             return solution[:, :-1] * scales
 
         return solver
+
+
+def _dense_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.solve(matrix + _NUDGE * np.eye(len(matrix)), right)
+
+
+def _sparse_solver(matrix: Any, definite: bool) -> Callable:
+    from scipy.sparse import identity
+    from scipy.sparse.linalg import splu
+
+    symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    try:
+        return splu(matrix.tocsc(), **(symmetric if definite else {})).solve
+    except RuntimeError:
+        return splu((matrix + _NUDGE * identity(matrix.shape[0])).tocsc()).solve
 
 
 class NumericCell:

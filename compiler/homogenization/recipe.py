@@ -18,6 +18,10 @@ class Algebra(Protocol):
 
     root2: Any
 
+    @property
+    def refinements(self) -> int:
+        """How many more passes the last solve calls for."""
+
     def zeros(self, *shape: int) -> np.ndarray: ...
 
     def abs(self, value: Any) -> Any: ...
@@ -148,16 +152,28 @@ class Recipe:
         P⁺ is the Moore-Penrose inverse: project, solve with the null space grounded, project again.
         Rows are stored times √norm2, so orthogonality among the stresses carries that weight.
         """
+        shifts, strains, stresses = self._correct(strains, self.H * strains, loads)
+        # P squares the condition of the rows. Residuals taken through the rows win those digits back.
+        for _ in range(self.algebra.refinements):
+            correction, strains, stresses = self._correct(strains, stresses, loads)
+            shifts = shifts + correction
+        return shifts, strains, stresses
+
+    def _correct(
+        self, strains: np.ndarray, stresses: np.ndarray, loads: Any
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The shifts that bring this state to equilibrium, and its strains and stresses then."""
         weighted_stresses = self.stresses * self.rows.norm2[self.rigid, None]
-        forces = loads - self._times(self.Ey.T, self.H * strains)
+        forces = loads - self._times(self.Ey.T, stresses)
         forces = self._without(forces, self.null_shifts, self.null_shifts)
         gaps = self._without(-strains[self.rigid], weighted_stresses, self.stresses)
         solution = self.algebra.zeros(len(forces) + len(gaps), strains.shape[1])
         solution[self.kept] = self.solver(np.vstack([forces, gaps])[self.kept])
         shifts = self._without(solution[: len(forces)], self.null_shifts, self.null_shifts)
         strains = strains + self._times(self.Ey, shifts)
+        multipliers = stresses[self.rigid] + solution[len(forces) :]
         stresses = self.H * strains
-        stresses[self.rigid] = self._without(solution[len(forces) :], self.stresses, weighted_stresses)
+        stresses[self.rigid] = self._without(multipliers, self.stresses, weighted_stresses)
         return shifts, strains, stresses
 
     @cached_property

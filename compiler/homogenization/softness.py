@@ -109,6 +109,9 @@ class Survey:
         pivots = candidates[list(ranks.echelon_pivots(candidates @ basis, 1e-4))]
         m = basis @ np.linalg.inv(pivots @ basis)
         m = m / np.abs(m).max(axis=0) * scales[:free, None]
+        # Near a singular value the shifts are large, and their rounding must not pass for a stiffness.
+        shifts = uniform.Y0[:, :free] @ m / numeric.units[:, None] / numeric.length
+        m = m / np.abs(shifts).max(axis=0, initial=1)
         E1 = np.einsum("rai,as->rsi", uniform.E1[:, :free], m).reshape(len(E0), -1) * unit / numeric.length
         rigid = numeric.network.rigid
         violation = _beyond(E1[rigid], E0[rigid])
@@ -174,6 +177,15 @@ def _beyond(columns: np.ndarray, span: np.ndarray) -> np.ndarray:
     return columns - basis @ (basis.T @ columns)
 
 
+def is_special(survey: Survey, generic: Survey) -> bool:
+    """Whether the point of `survey` differs in a rank, a mode or its class from generic ones."""
+    return (
+        survey.signature != generic.signature
+        or survey.softness.kind != generic.softness.kind
+        or survey.layout.modes != generic.layout.modes
+    )
+
+
 def survey_at(network: Network, point: dict[str, float]) -> Survey:
     return Survey(NumericCell(network, point))
 
@@ -181,13 +193,11 @@ def survey_at(network: Network, point: dict[str, float]) -> Survey:
 def generic_survey(network: Network) -> tuple[Survey, Survey]:
     """The survey that holds for generic parameters, and the one at the defaults.
 
-    They are the same one unless the defaults are special.
+    They are the same one unless the defaults are special, or nearly so.
     """
     default = survey_at(network, network.cell.defaults)
     plain = default.signature == (0, 0, 0, 0) and default.softness.kind == "classical"
     if not network.cell.parameters or plain and not default.doubts():
         return default, default
     nearby = survey_at(network, generic_point(network.cell))
-    same = nearby.signature == default.signature and nearby.softness.kind == default.softness.kind
-    same = same and nearby.layout.modes == default.layout.modes
-    return (default if same and not default.doubts() else nearby), default
+    return (nearby if is_special(default, nearby) or default.doubts() else default), default

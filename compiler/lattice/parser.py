@@ -203,7 +203,8 @@ class _Parser:
         else:
             expr = self.atom()
             if self.accept("°") or "deg" not in self.names and self.accept("deg"):
-                expr = expr / 180 * PI
+                turns = (expr / 180).rational
+                expr = expr / 180 * PI if turns is None else turns.numerator * PI / turns.denominator
             if self.accept("^", "**"):
                 expr = _power(expr, self.signed())
         self.nesting -= 1

@@ -10,22 +10,8 @@ from sympy.printing.str import StrPrinter
 from ..analysis.reduced_model import Form, Quantity, Term
 
 _GREEK = (
-    *(
-        "alpha",
-        "beta",
-        "gamma",
-        "delta",
-        "epsilon",
-        "zeta",
-        "eta",
-        "theta",
-        "iota",
-        "kappa",
-        "lambda",
-        "mu",
-        "nu",
-    ),
-    *("xi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "ell", "pi"),
+    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda"),
+    *("mu", "nu", "xi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "ell", "pi"),
     *("Gamma", "Delta", "Theta", "Lambda", "Xi", "Sigma", "Phi", "Psi", "Omega"),
 )
 _LONG = 90  # characters, beyond which a coefficient gets a name and a line of its own
@@ -84,7 +70,9 @@ class Text:
         """`coefficient` times `text`, with its sign in front."""
         sign, size = ("-", -coefficient) if coefficient.could_extract_minus_sign() else ("+", coefficient)
         if self.abbreviate and len(str(size)) > _LONG:
-            size = self.abbreviations.setdefault(size, sympy.Dummy(f"c{len(self.abbreviations) + 1}"))
+            # A long coefficient keeps its sign, since the way that it is written says little about that.
+            sign, whole = ("-", -coefficient) if -coefficient in self.abbreviations else ("+", coefficient)
+            size = self.abbreviations.setdefault(whole, sympy.Dummy(f"c{len(self.abbreviations) + 1}"))
         factor = self.name(size.name) if size.is_Symbol else self.expression(size)
         if size.is_Add or self.times == " " and "/" in factor:
             factor = self.brackets.format(factor)

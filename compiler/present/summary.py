@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.density import relative_density
 from ..homogenization.exact import Derivation
-from ..homogenization.softness import Survey
+from ..homogenization.softness import Survey, is_special
 from ..lattice.cell import Cell, expressions
 
 _WIDTH = 110
@@ -53,7 +53,7 @@ def build_summary(generic: Survey, default: Survey, derivation: Derivation | Non
     ]
     if (density := relative_density(cell, cell.defaults)) is not None:
         lines.append(f"  relative density {density:.6g}" + " at the defaults" * bool(cell.parameters))
-    if default is not generic:
+    if is_special(default, generic):
         lines.append(
             f"  The defaults are special: there the class is {default.softness.kind}. "
             "--set derives that case."

@@ -24,7 +24,7 @@ def real_array(value: Any, name: str, axes: Shape = ()) -> np.ndarray:
         if array.dtype.kind not in "fiubO" or value is None:
             raise TypeError
         if array.dtype != np.float64 or not array.flags.aligned:
-            distinct = array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
+            distinct = array[(*(slice(None) if stride else slice(1) for stride in array.strides), ...)]
             array = np.broadcast_to(distinct.astype(np.float64), array.shape)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} takes real numbers, not {str(value)[:60]!r}") from None
