@@ -6,9 +6,9 @@ from scipy.sparse.linalg import splu
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.expansion import MANDEL
 from compiler.lattice.expression import float_evaluator
 from compiler.mechanics.network import elastic_network
+from compiler.runtime.mandel import MANDEL
 from tests.lattices import random_lattice
 
 from .timing import assert_agree, best_times, compare, comparison_header

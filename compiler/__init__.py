@@ -23,7 +23,7 @@ _HOMES = {
     "band_gaps": "studies.spectrum",
     "density_of_states": "studies.spectrum",
     "scan": "studies.zero_modes",
-    "sweep": "studies.sweeps",
+    "sweep": "sweeping",
     "import_cell": "importers.cell",
     "import_catalogue": "importers.catalogue",
     "draw": "figures.drawing",

@@ -139,7 +139,7 @@ def test_struts_listed_once_or_reaching_out_of_a_given_cell(load):
 def test_beams_have_the_density_asked_for(load, name):
     lattice = LATTICES[name]
     found = load(saved("csv", lattice[0], *clipped(lattice, 0.1)), members="beams", density=0.02, E=70)
-    assert relative_density(cell_of(found), found.parameters) == pytest.approx(0.02, rel=1e-12)
+    assert relative_density(cell_of(found)) == pytest.approx(0.02, rel=1e-12)
     assert (found.parameters["E"], found.parameters["nu"]) == (70, 0.3)
 
 

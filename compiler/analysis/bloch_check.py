@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..homogenization.expansion import MANDEL
 from ..homogenization.numeric import NumericCell
 from ..homogenization.recipe import Layout
 from ..mechanics.rows import Rows
+from ..runtime.mandel import MANDEL
 
 Tensors = Mapping[str, np.ndarray]
 MAX_UNKNOWNS = 800

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..homogenization.expansion import MANDEL
 from ..homogenization.softness import Survey
 from ..mechanics.strains import cross, dot
 from ..runtime.errors import InputError
+from ..runtime.mandel import MANDEL
 
 _NO_STIFFNESS = 1e-13  # of the largest eigenvalue
 _NO_WORK = 1e-18  # the square of a unit load's component along the floppy strains

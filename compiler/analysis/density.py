@@ -1,26 +1,41 @@
 """How much of space a frame fills."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..lattice.cell import Cell
-from ..lattice.expression import float_evaluator
+from ..lattice.expression import array_evaluator
 from ..lattice.sections import footprint
 
 
-def relative_density(cell: Cell, point: Mapping[str, float]) -> float | None:
-    """Σ A L / V in 3D, and the covered fraction of the plane in 2D. Overlaps at the nodes count twice.
-
-    None unless there are beams, and each has a section.
-    """
+def has_density(cell: Cell) -> bool:
+    """Whether there are beams, and each has a section."""
     beams = [member for member in cell.members if member.kind == "beam"]
-    sections = [beam.section for beam in beams if beam.section]
-    if not beams or len(sections) < len(beams):
-        return None
-    evaluate = float_evaluator(point)
-    sizes = {section: evaluate(footprint(section, cell.dimension)) for section in set(sections)}
-    basis, positions = cell.geometry(point)
-    ends = positions[[beam.nodes for beam in beams]] + np.array([beam.cells for beam in beams]) @ basis
-    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    return float(lengths @ [sizes[section] for section in sections] / abs(np.linalg.det(basis)))
+    return bool(beams) and all(beam.section for beam in beams)
+
+
+def relative_densities(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:
+    """Σ A L / V in 3D, and the covered fraction of the plane in 2D, over arrays of the parameters.
+
+    Overlaps at the nodes count twice. It is NaN where the cell has collapsed.
+    """
+    evaluate, d = array_evaluator(values), cell.dimension
+    with np.errstate(all="ignore"):
+        rows = [np.stack(np.broadcast_arrays(*map(evaluate, row)), -1) for row in cell.basis + cell.positions]
+        basis, filled = np.stack(np.broadcast_arrays(*rows[:d]), axis=-2), np.zeros(())
+        sections = {member.section for member in cell.members}
+        sizes = {section: evaluate(footprint(section, d)) for section in sections if section}
+        for beam in cell.members:
+            if beam.section:
+                start, end = (rows[d + node] for node in beam.nodes)
+                chord = end - start + np.subtract(beam.cells[1], beam.cells[0]) @ basis
+                filled = filled + np.linalg.norm(chord, axis=-1) * sizes[beam.section]
+        volume = np.abs(np.linalg.det(basis))
+        return np.where(volume > 1e-13 * np.abs(basis).max(axis=(-2, -1)) ** d, filled / volume, np.nan)
+
+
+def relative_density(cell: Cell) -> float | None:
+    """At the defaults, if the cell has one."""
+    return float(relative_densities(cell, cell.defaults)) if has_density(cell) else None

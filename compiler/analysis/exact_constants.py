@@ -9,11 +9,11 @@ from ..algebra.field import Field
 from ..algebra.formulas import Formulas, Symbolic
 from ..algebra.functions import Functions
 from ..algebra.matrices import ExactAlgebra
-from ..homogenization.expansion import MANDEL
 from ..lattice.cell import Parameter
 from ..lattice.expression import ONE, ZERO, Expr, apply
 from ..lattice.parser import to_expression
 from ..runtime.errors import InputError
+from ..runtime.mandel import MANDEL
 from .constants import named_constants
 
 

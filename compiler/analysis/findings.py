@@ -150,5 +150,5 @@ def _findings(
         *special,
         default.softness.kind if is_special(default, generic) else None,
         survey_constants(default),
-        relative_density(cell, cell.defaults),
+        relative_density(cell),
     )

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from ..homogenization.expansion import MANDEL
 from ..homogenization.softness import Softness
+from ..runtime.mandel import MANDEL
 from ..runtime.reduction import Reduction, matmul
 
 

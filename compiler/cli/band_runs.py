@@ -8,12 +8,13 @@ import numpy as np
 
 from ..api import cell_of, load
 from ..figures.bands import plot_bands, plot_gap_map
+from ..lattice.values import constant
 from ..runtime.errors import InputError
 from ..runtime.kernels import Kernels
 from ..studies.paths import BandPath, band_path, coordinates_text
 from ..studies.spectrum import BandGaps, band_gaps, density_of_states
 from ..studies.zone import checked_mesh, reciprocal, reduction
-from .options import note, number_from
+from .options import note
 from .wave_tables import (
     Request,
     check_destination,
@@ -41,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _along_path(arguments: argparse.Namespace, request: Request) -> None:
     lattice, values = request.lattice, request.values
     ceiling = (
-        None if arguments.max_frequency is None else number_from(arguments.max_frequency, "--max-frequency")
+        None if arguments.max_frequency is None else constant(arguments.max_frequency, "--max-frequency")
     )
     if ceiling is not None and not 0 < ceiling < math.inf:
         raise InputError(f"--max-frequency must be positive, not {arguments.max_frequency}")

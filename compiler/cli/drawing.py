@@ -3,8 +3,9 @@
 import argparse
 from typing import Any
 
+from ..lattice.values import constant
 from ..runtime.errors import InputError
-from .options import add_command, add_lattice_arguments, lattice_from, note, number_from
+from .options import add_command, add_lattice_arguments, lattice_from, note
 
 
 def register(commands: Any) -> None:
@@ -38,7 +39,7 @@ def _draw(arguments: argparse.Namespace) -> None:
     grids = parse_lazy_grids(words)
     options: dict[str, Any] = {}
     if arguments.view:
-        options["view"] = [number_from(x.removesuffix("°"), "--view") for x in arguments.view.split(",")]
+        options["view"] = [constant(x.removesuffix("°"), "--view") for x in arguments.view.split(",")]
     if arguments.cells:
         options["cells"] = [_whole(word, "--cells") for word in arguments.cells.replace("x", ",").split(",")]
     draw(
@@ -49,7 +50,7 @@ def _draw(arguments: argparse.Namespace) -> None:
         mode=arguments.mode,
         q=arguments.q,
         band=arguments.band,
-        amplitude=number_from(arguments.amplitude, "--amplitude"),
+        amplitude=constant(arguments.amplitude, "--amplitude"),
         animate={name: axis for name, axis in grids.items() if len(axis) > 1} or None,
         polar=arguments.polar,
         labels=arguments.labels,

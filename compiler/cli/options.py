@@ -6,9 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 from ..api import Lattice, cell_of, read
-from ..lattice.expression import as_float
-from ..lattice.parser import to_expression
-from ..lattice.schema import at
 from ..runtime.errors import InputError
 
 
@@ -83,12 +80,6 @@ def _enlarged(lattice: Lattice, arguments: argparse.Namespace) -> Lattice:
     except ValueError:
         raise InputError(f"--supercell takes whole numbers, as in 2,2 or '1,1;-1,1'; not {text!r}") from None
     return lattice.supercell(rows[0] if len(rows) == 1 else rows)
-
-
-def number_from(text: str, what: str) -> float:
-    """A constant expression such as `pi/4` or `30°`."""
-    with at(what):
-        return as_float(to_expression(text))
 
 
 def note(message: str) -> None:

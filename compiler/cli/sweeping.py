@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..lattice.values import split_list
 from ..runtime.errors import InputError
 from .options import add_command, add_lattice_arguments, lattice_from, note, settings
 
@@ -44,8 +45,7 @@ def register(commands: Any) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> None:
-    from ..studies.sweeps import sweep
-    from ..studies.sweeps.grid import split_list
+    from ..sweeping import sweep
     from .grids import assignments, parse_lazy_grids
 
     grids, lattice = parse_lazy_grids(arguments.grids), lattice_from(arguments)

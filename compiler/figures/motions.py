@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..api import lattice_of, load
-from ..homogenization.expansion import MANDEL
 from ..lattice.cell import Cell
 from ..lattice.expression import float_evaluator
 from ..lattice.parser import normal_name, unknown
 from ..lattice.transforms import segmented
+from ..lattice.values import constant, split_list
 from ..runtime.errors import InputError, warn
 from ..runtime.grids import real_array
 from ..runtime.kernels import Kernels
-from ..studies.sweeps.grid import constant, split_list
+from ..runtime.mandel import MANDEL
 
 Point = Mapping[str, float]
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..api import classify, lattice_of
 from ..lattice.cell import Cell
-from ..lattice.expression import Expr
+from ..lattice.expression import Expr, array_evaluator
 from ..lattice.parser import to_expression
 from ..runtime.errors import CompilerError, warn
-from ..studies.sweeps.evaluation import array_evaluator
 from .canvas import INK
 
 _DASHES = {"singular": (0, (5, 2)), "collapsed": (0, (1, 1.5)), "class-change": (0, (5, 1.5, 1, 1.5))}

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..mechanics.rows import Rows
-
-MANDEL = {2: ((0, 0), (1, 1), (0, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
+from ..runtime.mandel import MANDEL
 
 
 def strain_names(dimension: int) -> list[str]:

@@ -10,7 +10,8 @@ import numpy as np
 from ..mechanics.network import Network
 from ..mechanics.rows import Rows
 from ..mechanics.strains import cross, dot
-from .expansion import MANDEL, strain_names, strain_operator
+from ..runtime.mandel import MANDEL
+from .expansion import strain_names, strain_operator
 
 
 class Algebra(Protocol):

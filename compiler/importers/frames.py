@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ..homogenization.expansion import MANDEL
+from ..runtime.mandel import MANDEL
 from .structure import Structure
 
 MAX_UNKNOWNS = 1500

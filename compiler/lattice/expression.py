@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from ..runtime.errors import InputError
 
 MAX_BITS = 4096
@@ -161,6 +163,13 @@ def float_evaluator(values: Mapping[str, float]) -> Callable[[Expr], float]:
             return math.nan
 
     return guarded
+
+
+def array_evaluator(values: Mapping[str, Any]) -> Callable[[Expr], Any]:
+    """Evaluates on arrays that broadcast."""
+    operations: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in FUNCTIONS}
+    operations |= ARITHMETIC | {"^": np.power, "number": np.float64, "pi": lambda: np.pi}
+    return evaluator(operations, {name: np.asarray(value) for name, value in values.items()})
 
 
 def as_float(constant: Expr) -> float:

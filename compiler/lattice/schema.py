@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
@@ -18,6 +19,7 @@ FORMAT = 1
 MAX_OFFSET = 1000
 MAX_SEGMENTS = 100
 
+_CONTROL = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]"
 _KINDS = {"springs": "spring", "beams": "beam", "joints": "joint"}
 _TOP_KEYS = (
     *("format", "name", "basis", "coordinates", "parameters", "nodes", *_KINDS),
@@ -58,7 +60,7 @@ def make_cell(data: Mapping[str, Any], default_name: str = "lattice") -> Cell:
         if key not in data:
             raise InputError(f"the lattice has no `{key}`")
     name = data.get("name", default_name)
-    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+    if not isinstance(name, str) or not name.strip() or re.search(_CONTROL, name):
         raise InputError("name: expected one line of text")
     cell = _Reader(data).cell(name)
     validate(cell)

@@ -51,7 +51,7 @@ def build_summary(generic: Survey, default: Survey, derivation: Derivation | Non
         f"affine mechanisms {softness.affine})",
         f"  method      {'closed-form' if derivation else 'solve'}, {reason}",
     ]
-    if (density := relative_density(cell, cell.defaults)) is not None:
+    if (density := relative_density(cell)) is not None:
         lines.append(f"  relative density {density:.6g}" + " at the defaults" * bool(cell.parameters))
     if is_special(default, generic):
         lines.append(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import grids
+from .advice import settings_text, ways_out
 from .bundle import Bundle
 from .errors import ArgumentError, CriticalValueWarning, suggestion, warn
 from .grids import Shape
@@ -171,39 +172,20 @@ class Call:
                 return f"{name} = {value:.12g} is out of range: it must be positive."
         return ""
 
-    def _settings(self, point: Mapping[str, float], quote: str = "") -> str:
-        varying = [name for name in self.given if self.values[name].size > 1]
-        names = [*varying, *(name for name in self.given if name not in varying)] or list(point)
-        return ", ".join(
-            f"{name}{'=' if quote else ' = '}{quote}{_recognized(point[name])}{quote}" for name in names
-        )
+    def _chosen(self, point: Mapping[str, float]) -> Mapping[str, float]:
+        """The parameters that the caller gave, those that vary first; or all, if there are none."""
+        names = sorted(self.given, key=lambda name: self.values[name].size == 1)
+        return {name: point[name] for name in names} or point
 
     def _reason(self, point: Mapping[str, float]) -> str:
+        where = settings_text(self._chosen(point))
         if self._only_invalid:
             cause = "a member has no length, a stiffness or a mass is not positive, or q is not finite"
-            return self._invalid(point) or f"At {self._settings(point) or 'some'} {cause}."
-        return self._invalid(point) or f"{self._settings(point) or 'The lattice'} is critical."
+            return self._invalid(point) or f"At {where or 'some points'} {cause}."
+        return self._invalid(point) or f"{where or 'The lattice'} is critical."
 
     def _ways_out(self) -> str:
         critical = [point for point in (self._flagged[0], self._flagged[-1]) if not self._invalid(point)]
         if self._only_invalid or not critical:
             return ""
-        mode = (self.description["modes"] or ["auto"])[0]
-        return (
-            " There the cell problem is singular or nearly so, the cell collapses, or a stiffness is "
-            "negative, and the generic result does not hold. "
-            f"Use lattice.fix({self._settings(critical[0], chr(34))}) for that "
-            f'configuration, or lattice.enrich("{mode}") for a model that is smooth through a singular value '
-            "(on the command line, --set and --enrich)."
-        )
-
-
-def _recognized(value: float) -> str:
-    """`value`, as a fraction of pi if it is one."""
-    for denominator in (1, 2, 3, 4, 6, 8, 12):
-        numerator = round(value / math.pi * denominator) if abs(value) < 100 else 0
-        if numerator and abs(value - numerator * math.pi / denominator) < 1e-14:
-            return {1: "pi", -1: "-pi"}.get(numerator, f"{numerator}*pi") + f"/{denominator}" * (
-                denominator > 1
-            )
-    return f"{value + 0.0:.12g}"
+        return " " + ways_out(self._chosen(critical[0]), self.description["modes"])

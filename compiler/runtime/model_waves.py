@@ -4,8 +4,8 @@ import numpy as np
 
 from .bloch import Rows, Topology, adjoint, in_chunks
 from .calls import Call
+from .mandel import MANDEL
 
-_MANDEL = {2: ((0, 0), (1, 1), (0, 1)), 3: ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))}
 _TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints")
 
 
@@ -13,7 +13,7 @@ def model_bands(call: Call, q: np.ndarray, order: int) -> np.ndarray:
     facts, d = call.description, call.description["dimension"]
     topology = Topology(facts["bands"])
     free = len(facts["fields"]) - facts["tensors"]["constraints"][0]
-    count = d + free - len(_MANDEL[d])
+    count = d + free - len(MANDEL[d])
 
     def compute(rows: Rows, vectors: np.ndarray) -> list[np.ndarray]:
         tensors = {
@@ -34,7 +34,7 @@ class _Waves:
         self, rows: Rows, tensors: dict[str, np.ndarray], q: np.ndarray, order: int, scales: np.ndarray
     ) -> None:
         self.rows, self.tensors, self.q, self.order = rows, tensors, q, order
-        self.d, self.strains = q.shape[1], len(_MANDEL[q.shape[1]])
+        self.d, self.strains = q.shape[1], len(MANDEL[q.shape[1]])
         self.free = len(scales) - tensors["constraints"].shape[1]
         self.length = np.where(rows.defined, 2 * np.abs(rows.offsets).max(axis=(1, 2)), 1)[:, None, None]
         self.volume = np.abs(np.linalg.det(rows.basis))[:, None, None]
@@ -42,7 +42,7 @@ class _Waves:
         thetas = np.arange(self.strains, self.free)
         self.fields = np.zeros((len(q), self.free, self.d + len(thetas)), dtype=complex)
         self.fields[:, thetas, thetas - self.strains + self.d] = scales[thetas] / self.length[:, 0]
-        for row, (i, j) in enumerate(_MANDEL[self.d]):
+        for row, (i, j) in enumerate(MANDEL[self.d]):
             for a, b in ((i, j), (j, i)):
                 self.fields[:, row, a] += 1j * q[:, b] * (0.5 if i == j else 0.5**0.5)
 

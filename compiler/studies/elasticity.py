@@ -33,6 +33,7 @@ def elastic_constants(
     given = None if values is None and not parameters else {**(values or {}), **parameters}
     if angle is not None and direction is not None:
         raise InputError("give `angle` or `direction`, not both")
+    source = getattr(source, "_kernels", source)  # a generated package stands for its kernels
     if isinstance(source, LatticeLike):
         on_grid = given is not None or np.ndim(angle) > 0 or np.ndim(direction) > 1
         source = load(source) if on_grid else homogenize(source)

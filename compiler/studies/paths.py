@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..api import LatticeLike, cell_of
-from ..lattice.expression import as_float
-from ..lattice.parser import to_expression
-from ..lattice.schema import at
+from ..lattice.values import constant, split_list
 from ..runtime.errors import InputError
 from .bravais import Bravais, bravais_lattice
 from .settings import checked_point
@@ -109,23 +107,11 @@ def _runs(path: Any, bravais: Bravais) -> list[list[_Corner]]:
 
 def _words(text: str, bravais: Bravais) -> list[str]:
     if ";" in text:
-        return [f"({word})" if len(_split(word)) > 1 else word for word in text.split(";")]
+        return [f"({word})" if len(split_list(word)) > 1 else word for word in text.split(";")]
     letters = re.findall(r"\D\d?", text)
     if "".join(letters) == text and all(x in bravais.points or x in _GAMMA for x in letters):
         return letters
-    return _split(text)
-
-
-def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets."""
-    words, depth = [""], 0
-    for character in text:
-        depth += (character == "(") - (character == ")")
-        if character == "," and depth == 0:
-            words.append("")
-        else:
-            words[-1] += character
-    return words
+    return split_list(text)
 
 
 def _corner(item: Any, named: dict[str, np.ndarray], bravais: Bravais) -> _Corner:
@@ -142,8 +128,7 @@ def _corner(item: Any, named: dict[str, np.ndarray], bravais: Bravais) -> _Corne
                     f"as in 'G,(1/2{',0' * (d - 1)})'."
                 )
             return _Corner(name, named[name])
-        with at(f"the path's point {text}"):
-            item = [as_float(to_expression(word)) for word in _split(text[1:-1])]
+        item = [constant(word, f"the path's point {text}") for word in split_list(text[1:-1])]
     try:
         turns = np.array(item, dtype=float)
     except (TypeError, ValueError):

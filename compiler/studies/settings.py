@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..lattice.cell import Cell
-from ..lattice.expression import as_float
-from ..lattice.parser import to_expression
-from ..lattice.schema import at
 from ..lattice.validation import validate
+from ..lattice.values import constant
 from ..runtime.errors import InputError
 from ..runtime.grids import common_shape, real_array
 
@@ -22,8 +20,7 @@ def checked_values(cell: Cell, values: Mapping[str, Any] | None) -> dict[str, np
     for name, value in (values or {}).items():
         parameter = cell.parameter(str(name))
         if isinstance(value, str):
-            with at(parameter.name):
-                value = as_float(to_expression(value))
+            value = constant(value, parameter.name)
         array = arrays[parameter.name] = real_array(value, parameter.name)
         if array.size:
             parameter.require(float(array.min()))

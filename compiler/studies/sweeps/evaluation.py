@@ -3,16 +3,15 @@
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...analysis.density import relative_densities
 from ...lattice.cell import Cell
-from ...lattice.expression import ARITHMETIC, FUNCTIONS, Expr, evaluator
-from ...lattice.sections import footprint
 from ...runtime.errors import CriticalValueWarning
 from ...runtime.kernels import Kernels
 from .outputs import AXES, ENERGIES, Output
@@ -84,7 +83,7 @@ class Evaluator:
                 found |= self._gaps(values)
                 undefined |= np.isnan(found["gaps"]).all(axis=-1)
             if "relative_density" in quantities:
-                found["relative_density"] = _relative_density(self.cell, self.cell.defaults | dict(values))
+                found["relative_density"] = relative_densities(self.cell, self.cell.defaults | dict(values))
                 undefined |= np.isnan(found["relative_density"])
             arrays = [self._output(output, found, keywords) for output in self.outputs]
         arrays = [np.broadcast_to(array, shape + out.shape) for array, out in zip(arrays, self.outputs)]
@@ -115,27 +114,6 @@ class Evaluator:
         # Where two bands overlap, their edges are not refined, so they are not given out.
         edges = np.where((upper > lower)[..., None], np.stack([lower, upper], axis=-1), np.nan)
         return {"gaps": np.maximum(upper - lower, 0), "gap_edges": edges}
-
-
-def array_evaluator(values: Mapping[str, Any]) -> Callable[[Expr], Any]:
-    operations: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in FUNCTIONS}
-    operations |= ARITHMETIC | {"^": np.power, "number": np.float64, "pi": lambda: np.pi}
-    return evaluator(operations, {name: np.asarray(value) for name, value in values.items()})
-
-
-def _relative_density(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:
-    """`analysis.density.relative_density`, on arrays. NaN where the cell has collapsed."""
-    evaluate, d = array_evaluator(values), cell.dimension
-    with np.errstate(all="ignore"):
-        rows = [np.stack(np.broadcast_arrays(*map(evaluate, row)), -1) for row in cell.basis + cell.positions]
-        basis, filled = np.stack(np.broadcast_arrays(*rows[:d]), axis=-2), np.zeros(())
-        for beam in cell.members:
-            if beam.kind == "beam" and beam.section:
-                start, end = (rows[d + node] for node in beam.nodes)
-                chord = end - start + np.subtract(beam.cells[1], beam.cells[0]) @ basis
-                filled = filled + np.linalg.norm(chord, axis=-1) * evaluate(footprint(beam.section, d))
-        volume = np.abs(np.linalg.det(basis))
-        return np.where(volume > 1e-13 * np.abs(basis).max(axis=(-2, -1)) ** d, filled / volume, np.nan)
 
 
 class _Silence:

@@ -1,7 +1,6 @@
 """The points of a sweep, and the blocks that they are cut into."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...lattice.cell import Cell
-from ...lattice.expression import as_float
-from ...lattice.parser import to_expression
-from ...lattice.schema import at
+from ...lattice.values import constant, split_list
 from ...runtime.errors import InputError
 from ...runtime.grids import Shape, real_array
 
@@ -146,11 +143,6 @@ def _values(name: str, given: Any) -> Axis:
     return values
 
 
-def constant(text: str, what: str) -> float:
-    with at(what):
-        return as_float(to_expression(text))
-
-
 def parse_axis(name: str, text: str) -> Axis:
     """`START:STOP:COUNT`, with both ends included, or `A,B,C`."""
     parts = text.split(":")
@@ -169,15 +161,3 @@ def parse_axis(name: str, text: str) -> Axis:
     if count == 1 and start != stop:
         raise InputError(f"{name}={text}: one point cannot hold both ends. The third part counts the points.")
     return Span(start, stop, int(count))
-
-
-def split_list(text: str) -> list[str]:
-    """The parts of `text` between those commas that are outside brackets."""
-    parts, depth = [""], 0
-    for piece in re.split(r"([,()\[\]])", text):
-        depth += (piece in ("(", "[")) - (piece in (")", "]"))
-        if piece == "," and depth <= 0:
-            parts.append("")
-        else:
-            parts[-1] += piece
-    return [part.strip() for part in parts]

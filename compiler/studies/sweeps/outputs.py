@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.density import has_density
 from ...lattice.cell import Cell
 from ...lattice.parser import normal_name, unknown
+from ...lattice.values import constant, split_list
 from ...runtime.errors import InputError
 from ...runtime.grids import real_array
 from ...runtime.kernels import Kernels
-from .grid import constant, split_list
 
 AXES: dict[str, tuple[str, ...]] = {
     "K0": ("field_a", "field_b"),
@@ -90,12 +91,8 @@ def requests(cell: Cell, outputs: str | Iterable[str]) -> list[Request]:
             raise InputError(f"{word}: {quantity} has no components")
         written = () if indices is None else tuple(index.strip() for index in indices.split(","))
         found += [(name, written) for name in groups.get(quantity, [quantity])]
-    if any(quantity == "relative_density" for quantity, _ in found):
-        beams = [member for member in cell.members if member.kind == "beam"]
-        if not beams or not all(beam.section for beam in beams):
-            raise InputError(
-                f"relative_density needs beams that each have a section, and {cell.name} has not"
-            )
+    if ("relative_density", ()) in found and not has_density(cell):
+        raise InputError(f"relative_density needs beams that each have a section, and {cell.name} has not")
     return list(dict.fromkeys(found))
 
 

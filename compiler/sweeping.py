@@ -1,27 +1,26 @@
 """`sweep`: it checks what it is asked for, and then moves blocks from an evaluator to the sinks."""
 
 import io
-import math
 import os
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ...api import LatticeLike, cell_of, lattice_of, load
-from ...extras import require
-from ...lattice.cell import Cell
-from ...runtime.errors import CriticalValueWarning, InputError, warn
-from .evaluation import Evaluator
-from .grid import Grid, Tiling, checked_grid
-from .layout import Layout
-from .outputs import ENERGIES, Request, axis_labels, field_values, requests, resolve
-from .sinks import Memory, Sink
+from .api import LatticeLike, cell_of, lattice_of, load
+from .extras import require
+from .lattice.cell import Cell
+from .runtime.advice import settings_text, ways_out
+from .runtime.errors import CriticalValueWarning, InputError, warn
+from .studies.sweeps.evaluation import Evaluator
+from .studies.sweeps.grid import Grid, Tiling, checked_grid
+from .studies.sweeps.layout import Layout
+from .studies.sweeps.outputs import ENERGIES, Request, axis_labels, field_values, requests, resolve
+from .studies.sweeps.sinks import Memory, Sink
 
 _SUFFIXES = (".csv", ".npz", ".nc", ".zarr")
 _SMALLEST_SHARE = 16  # of a usual block, when a small sweep is spread over a cluster
@@ -63,13 +62,13 @@ def sweep(
     elif not hasattr(path, "write") or isinstance(path, io.RawIOBase | io.BufferedIOBase):
         raise InputError(f"path takes a file's name or an open text file, not {path!r:.60}")
     if plot is not None:
-        from ...figures import sweep_plots
+        from .figures import sweep_plots
 
         sweep_plots.check_request(grid, plot)
 
     with ExitStack() as connection:
         if client is not None:
-            from .cluster import connected
+            from .studies.sweeps.cluster import connected
 
             client = connection.enter_context(connected(client))
         layout = _layout(cell, grid, wanted, fields, mesh, method)
@@ -99,7 +98,7 @@ def _check_path(path: Path) -> None:
     if suffix == ".nc":
         require("netCDF4", "sweep", "a NetCDF file")
     if suffix == ".zarr":
-        from .zarr_store import check_replaceable
+        from .studies.sweeps.zarr_store import check_replaceable
 
         require("zarr", "sweep", "a Zarr store")
         check_replaceable(path)
@@ -114,7 +113,7 @@ def _layout(
     if mesh is not None and quantities.isdisjoint(("gaps", "gap_edges")):
         raise InputError("a mesh is given, but no output uses it. Add the output `gaps`.")
     if mesh is not None:
-        from ..zone import checked_mesh
+        from .studies.zone import checked_mesh
 
         mesh = checked_mesh(mesh, cell.dimension, 0)
     kernels = load(lattice_of(cell), method)
@@ -133,7 +132,7 @@ def _layout(
 def _tiling(layout: Layout, client: Any, chunk: int | None) -> Tiling:
     points = layout.evaluator.block_points()
     if client is not None:
-        from .cluster import thread_count
+        from .studies.sweeps.cluster import thread_count
 
         share = layout.grid.points // (4 * thread_count(client))
         points = min(points, max(share, points // _SMALLEST_SHARE, 1))
@@ -143,7 +142,7 @@ def _tiling(layout: Layout, client: Any, chunk: int | None) -> Tiling:
 def _opened(layout: Layout, tiling: Tiling, path: Destination | None) -> AbstractContextManager[Sink]:
     if path is None:
         return nullcontext(Memory(layout, tiling))
-    from . import writers, zarr_store
+    from .studies.sweeps import writers, zarr_store
 
     if not isinstance(path, str | os.PathLike):
         return nullcontext(writers.Csv(layout, tiling, path))
@@ -165,7 +164,7 @@ def _run(sinks: list[Sink], client: Any) -> dict[int, int]:
     if client is None:
         results = (evaluator(values) for values in blocks)
     else:
-        from . import cluster
+        from .studies.sweeps import cluster
 
         results = cluster.results(client, evaluator, blocks)
     undefined = {
@@ -190,21 +189,9 @@ def _run(sinks: list[Sink], client: Any) -> dict[int, int]:
 
 def _warn_of_nan(layout: Layout, undefined: dict[int, int]) -> None:
     cell, total = layout.evaluator.cell, layout.grid.points
-    point = ", ".join(f"{name} = {_short(x)}" for name, x in layout.grid.point(min(undefined)).items())
-    mode = next((mode.name for mode in cell.modes if not mode.enriched), "auto")
+    point, modes = layout.grid.point(min(undefined)), [mode.name for mode in cell.modes if not mode.enriched]
     warn(
         f"{cell.name}: NaN at {sum(undefined.values())} of {total} point{'s' * (total > 1)}, "
-        f"first at {point or 'the defaults'}. There the cell problem is singular or nearly so, the cell "
-        "collapses, or a stiffness is negative, and the generic result does not hold. Use lattice.fix "
-        f'(--set) for that configuration, or lattice.enrich("{mode}") (--enrich {mode}) for a model that is '
-        "smooth through a singular value.",
+        f"first at {settings_text(point) or 'the defaults'}. {ways_out(point, modes)}",
         CriticalValueWarning,
     )
-
-
-def _short(value: float) -> str:
-    turns = Fraction(value / math.pi).limit_denominator(12)
-    if not turns or abs(value - turns * math.pi) > 1e-14 or abs(turns) > 30:
-        return f"{value + 0.0:.12g}"
-    top = {1: "pi", -1: "-pi"}.get(turns.numerator, f"{turns.numerator}*pi")
-    return top if turns.denominator == 1 else f"{top}/{turns.denominator}"

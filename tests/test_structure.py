@@ -1,0 +1,41 @@
+"""The shape of the package: its layers, and its public names."""
+
+import ast
+from pathlib import Path
+
+import compiler
+
+PACKAGE = Path(compiler.__file__).parent
+LAYERS = [
+    *("resources", "runtime", "extras", "files", "lattice", "algebra", "mechanics", "homogenization"),
+    *("analysis", "codegen", "native", "present", "pipeline", "api", "studies", "importers", "figures"),
+    *("sweeping", "cli", "__main__", "__init__"),
+]
+
+
+def imported_layers(path):
+    parts = path.relative_to(PACKAGE).with_suffix("").parts
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+            names = [node.module] if node.module else [alias.name for alias in node.names]
+            yield from (name.partition(".")[0] for name in names if name != "__version__")
+
+
+def test_imports_run_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).with_suffix("").parts[0]
+        assert set(imported_layers(path)) <= set(LAYERS[: LAYERS.index(layer)]), path
+    assert "runtime" in imported_layers(PACKAGE / "lattice" / "cell.py")
+
+
+def test_the_runtime_stands_alone():
+    assert not [layer for path in (PACKAGE / "runtime").glob("*.py") for layer in imported_layers(path)]
+
+
+def test_the_public_names_are_those_that_we_keep():
+    assert set(compiler.__all__) == {
+        *("Lattice", "read", "homogenize", "classify", "load", "elastic_constants", "sweep", "draw"),
+        *("scan", "band_path", "band_gaps", "density_of_states", "import_cell", "import_catalogue"),
+        *("CompilerError", "CompilerWarning", "CriticalValueWarning"),
+    }
+    assert all(callable(getattr(compiler, name)) for name in compiler.__all__)
