@@ -245,7 +245,7 @@ static void load_strains(const state *s, vec *restrict x, const vec *E, int bala
     }
     for (int i = 0; i < RIGID; i++)
         x[multiplier_of_row[rigid_rows[i]]] = -E[rigid_rows[i]];
-    if (!balanced || STRESSES)
+    if (!balanced || STRESSES > 0)
         project(s, x, NULLS);
     load_rigid_springs(s, x);
 }
@@ -266,7 +266,7 @@ static void load_probe(state *s, vec *x)
 {
     vec *roots = s->roots;
     for (int i = 0; i < UNKNOWNS; i++) {
-        roots[i] = RIGID || PADDING || i % WIDTH == 0 || i % WIDTH == DIMENSION ? vsqrt(s->scale[i]) : roots[i - 1];
+        roots[i] = RIGID + PADDING > 0 || i % WIDTH == 0 || i % WIDTH == DIMENSION ? vsqrt(s->scale[i]) : roots[i - 1];
         x[i] = roots[i] * ((int32_t)((uint32_t)(i + 1) * (uint32_t)(i + 7) * 2654435761u) * 0x1p-31);
     }
 }

@@ -190,7 +190,7 @@ static void stiffness_products(const state *s, vec *out, const strains *E, const
     for (int a = 0; a < count; a++)
         for (int b = 0; b <= a; b++) {
             vec sum = {0};
-            for (int row = 0; RIGID && row < STRAIN_ROWS; row++)
+            for (int row = 0; RIGID > 0 && row < STRAIN_ROWS; row++)
                 sum += E[a][row] * s->rows.stiffness[row] * E[b][row];
             out[a * size + b] = out[b * size + a] = (RIGID ? sum : inner(E[a], S[b], STRAIN_ROWS)) * s->inverse_volume;
         }
