@@ -2,11 +2,10 @@
 
 import argparse
 import os
-import sys
 from importlib import import_module
 
-SECTIONS = ("energy", "bandwidth", "bands", "solver", "latency", "scaling", "builds")
-ON_REQUEST = ("catalogue", "large_sweep")
+SECTIONS = ("energy", "bandwidth", "bands", "solver", "latency", "scaling", "builds", "catalogue")
+ON_REQUEST = ("large_sweep",)
 
 
 def main() -> None:
@@ -17,7 +16,6 @@ def main() -> None:
     sections = parser.parse_args().sections or SECTIONS
     if unknown := set(sections) - {*SECTIONS, *ON_REQUEST}:
         parser.error(f"there is no section {unknown.pop()}")
-    sys.argv[1:] = []
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # LAPACK is compared on one thread each
     for section in sections:
         print(f"\n## {section}\n", flush=True)

@@ -1,20 +1,15 @@
-"""Records a second through `import_catalogue(...).table()`, on one core, from the file to the CSV.
-
-python benchmarks/catalogue.py [RECORDS]
-"""
+"""Records a second through `import_catalogue(...).table()`, on one core, from the file to the CSV."""
 
 import itertools
-import os
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import numpy as np
 
 import compiler
+
+from .timing import header, row
 
 TARGET = 100
 
@@ -57,18 +52,15 @@ def records_per_second(sizes: list[int], folder: Path) -> float:
     start = time.process_time()
     rows = catalogue.table(folder / "table.csv", overwrite=True, quiet=True)
     seconds = time.process_time() - start
-    assert [row["nodes"] for row in rows] == sizes
+    assert [record["nodes"] for record in rows] == sizes
     return len(rows) / seconds
 
 
 def main(count: int = 150) -> None:
-    cases = {f"{nodes} nodes": [nodes] * count for nodes in (4, 12, 30)}
-    cases["1 to 30 nodes"] = [1 + index % 30 for index in range(count)]
-    print(f"Beams, after merging and joining; CPU time on one core; the target is {TARGET} records/s.")
+    cases = {str(nodes): [nodes] * count for nodes in (4, 12, 30)}
+    cases["1 to 30"] = [1 + index % 30 for index in range(count)]
+    header("Nodes, after merging and joining", "Records a second", "Target")
     with tempfile.TemporaryDirectory() as folder:
         for label, sizes in cases.items():
-            print(f"{label:>14}: {records_per_second(sizes, Path(folder)):5.0f} records/s", flush=True)
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]))
+            rate = records_per_second(sizes, Path(folder))
+            row(label, f"{rate:.0f}", f"{TARGET}, {'met' if rate >= TARGET else '**missed**'}")

@@ -1,10 +1,21 @@
 """Timing, and the rows of the tables."""
 
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+
+# A process starts with its parent's peak memory, so a small one starts it.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def best_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 7) -> dict[str, float]:
@@ -20,6 +31,16 @@ def best_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 7) -> dict[s
                 if elapsed > 0.1:
                     break
     return best
+
+
+def measured(words: list[str], folder: str, **variables: str) -> tuple[float, float]:
+    """The seconds, and the peak memory in MB, of `python *words`."""
+    command, environment = [sys.executable, "-c", _LAUNCHER, *words], os.environ | variables
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    seconds, peak = map(float, done.stdout.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def duration(seconds: float) -> str:

@@ -52,18 +52,16 @@ INLINE span whole_vectors(const stretch *s)
     return (span){begin, s->count - (s->count - begin) % LANES};
 }
 
-/* Reads LANES points. It may read two doubles beyond each, so another point must follow the last. */
-INLINE void unpack(vec *to, const double *from, ptrdiff_t stride, int components)
+/* The first `count` components of each point, of which it reads BLOCK_WIDTH. */
+OUTLINE void unpack(vec *to, ptrdiff_t size, const double *from, ptrdiff_t stride, int vectors, int count)
 {
-    for (int first = 0; first < components; first += BLOCK_WIDTH) {
-        if (first && first + BLOCK_WIDTH > components)
-            first = components - BLOCK_WIDTH;
+    for (int v = 0; v < vectors; v++, to += size, from += LANES * stride) {
         vec block[BLOCK_WIDTH];
-        load_transposed(block, from + first, stride);
+        load_transposed(block, from, stride);
         UNROLLED
         for (int c = 0; c < BLOCK_WIDTH; c++)
-            if (c < BLOCK_WIDTH - 2 || c < components)
-                to[first + c] = block[c];
+            if (c < 2 || c < count)
+                to[c] = block[c];
     }
 }
 
@@ -72,16 +70,25 @@ static void gather(vec *slots, int size, int components, const lattice_array *ar
     const double *from = start_of(array, s);
     const ptrdiff_t stride = array->strides[s->axes - 1], step = array->step;
     const span whole = whole_vectors(s);
+    const double *first = from + whole.begin * stride;
     vec *to = slots + (s->first + whole.begin) / LANES * size;
-    for (int i = whole.begin; i < whole.end; i += LANES, to += size)
+    const int vectors = (whole.end - whole.begin) / LANES;
+    int done = 0;
+    if (step == 1 && components > 1 && stride >= components && vectors) {
+        /* A block wider than a point reads into the next one, so then another point must follow the last. */
+        done = vectors - (components < BLOCK_WIDTH && whole.end == s->count);
+        for (int c = 0; c < components; c += BLOCK_WIDTH) {
+            const int from_c = c ? (int)least(c, components - BLOCK_WIDTH) : 0;
+            unpack(to + from_c, size, first + from_c, stride, done, components - from_c);
+        }
+    }
+    for (int c = 0; c < components; c++)
         if (stride == 1)
-            for (int c = 0; c < components; c++)
-                to[c] = vload(from + i + c * step);
-        else if (step == 1 && components >= BLOCK_WIDTH - 2 && components > 1 && stride >= components && i + LANES < s->count)
-            unpack(to, from + i * stride, stride, components);
+            for (int v = done; v < vectors; v++)
+                to[v * size + c] = vload(first + v * LANES + c * step);
         else
-            for (int c = 0; c < components; c++)
-                to[c] = vgather(from + i * stride + c * step, stride);
+            for (int v = done; v < vectors; v++)
+                to[v * size + c] = vgather(first + v * LANES * stride + c * step, stride);
     for (int i = 0; (i = i == whole.begin ? whole.end : i) < s->count; i++)
         for (int c = 0; c < components; c++)
             lane_of(slots, size, s->first + i)[c * LANES] = from[i * stride + c * step];

@@ -6,7 +6,6 @@ import shlex
 import subprocess
 
 import pytest
-
 from conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -43,8 +43,14 @@ def density_lines(polynomials: Polynomials, entries: list[Entry]) -> list[str]:
     for a, b, share, value in entries:
         coefficient, powers = polynomials.product(value)
         forms.setdefault(powers, {}).setdefault(b, {})[a] = share * coefficient
-    statements, names = polynomials.program(forms)
-    terms = []
+    # The sums in a numerator differ from entry to entry. The scales and poles repeat, and are taken out.
+    own = {
+        powers: tuple((n, p) for n, p in powers if p > 0 and len(polynomials.table[n]) > 1)
+        for powers in forms
+    }
+    common = {powers: tuple(item for item in powers if item not in own[powers]) for powers in forms}
+    statements, names = polynomials.program([*own.values(), *common.values()])
+    groups: dict[sympy.Expr, list[sympy.Expr]] = {}
     for powers, columns in forms.items():
         partners: dict[sympy.Expr, dict[int, float]] = {}
         for b, row in columns.items():
@@ -54,7 +60,8 @@ def density_lines(polynomials: Polynomials, entries: list[Entry]) -> list[str]:
         for form, row in partners.items():
             lead, partner = _monic(row)
             products.append(sympy.Mul(plain_number(lead), form, partner))
-        terms.append(sympy.Mul(names[powers], sympy.Add(*products), evaluate=False))
+        groups.setdefault(names[common[powers]], []).append(names[own[powers]] * sympy.Add(*products))
+    terms = [factor * sympy.Add(*parts) for factor, parts in groups.items()]
     temporaries, values = shared(terms, "e")
     return c_lines(statements + temporaries, [("return ", sympy.Add(*values))])
 
