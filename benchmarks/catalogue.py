@@ -44,11 +44,11 @@ def record_text(name: str, nodes: int, rng: np.random.Generator) -> str:
     return "\n".join([*head, *cell_lines, "Nodal positions:", *points, "Bar connectivities:", *bars, ""])
 
 
-def records_per_second(sizes: list[int], folder: Path) -> float:
+def records_per_second(sizes: list[int], folder: Path, members: str) -> float:
     rng = np.random.default_rng(0)
     path = folder / "catalogue.lat"
     path.write_text("".join(record_text(f"cell_{i}", nodes, rng) for i, nodes in enumerate(sizes)))
-    catalogue = compiler.import_catalogue(path, members="beams", density=0.01)
+    catalogue = compiler.import_catalogue(path, members=members)
     start = time.process_time()
     rows = catalogue.table(folder / "table.csv", overwrite=True, quiet=True)
     seconds = time.process_time() - start
@@ -59,8 +59,8 @@ def records_per_second(sizes: list[int], folder: Path) -> float:
 def main(count: int = 150) -> None:
     cases = {str(nodes): [nodes] * count for nodes in (4, 12, 30)}
     cases["1 to 30"] = [1 + index % 30 for index in range(count)]
-    header("Nodes, after merging and joining", "Records a second", "Target")
+    header("Nodes, after merging and joining", "Beams, records a second", "Springs", "Target")
     with tempfile.TemporaryDirectory() as folder:
         for label, sizes in cases.items():
-            rate = records_per_second(sizes, Path(folder))
-            row(label, f"{rate:.0f}", f"{TARGET}, {'met' if rate >= TARGET else '**missed**'}")
+            rates = [records_per_second(sizes, Path(folder), members) for members in ("beams", "springs")]
+            row(label, *(f"{rate:.0f}" + ", **missed**" * (rate < TARGET) for rate in rates), TARGET)

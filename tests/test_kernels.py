@@ -244,3 +244,28 @@ def test_every_function_and_its_derivative():
             np.testing.assert_allclose(
                 np.diag(found)[:2], np.array(expected.subs(x, 0.7), float).ravel(), rtol=1e-13
             )
+
+
+def test_inputs_in_any_layout(kagome):
+    def scrambled(array):
+        """The same values, with the axes in another order in memory, some reversed and some with gaps."""
+        order = rng.permutation(array.ndim) if rng.random() < 0.4 else np.arange(array.ndim)
+        steps = rng.choice([1, 1, 1, 2, -1], array.ndim)
+        store = np.full((np.abs(steps) * array.shape)[order], np.nan)
+        view = store.transpose(np.argsort(order))[tuple(slice(None, None, step) for step in steps)]
+        view[...] = array
+        return view
+
+    for _ in range(150):
+        grid = tuple(rng.choice([1, 3, 8, 16, 17, 41], rng.integers(1, 3)))
+        l, dl, ddl, q = (rng.normal(size=grid + axes) for axes in ((3,), (3, 2), (3, 2, 2), (2,)))
+        angles = rng.uniform(0.2, 1.3, grid[-1:])
+        K0, A0, B0, C0 = kagome.moduli(phi0=angles).values()
+        stress = (K0 @ l[..., None])[..., 0] / 2 + np.einsum("...abi,...bi", A0, dl)
+        stress += np.einsum("...abij,...bij", C0, ddl)
+        expected = (stress * l).sum(axis=-1) + np.einsum("...aibj,...ai,...bj", B0, dl, dl) / 2
+        out = scrambled(np.zeros(grid))
+        kagome.energy(*map(scrambled, (l, dl, ddl)), phi0=scrambled(angles), out=out)
+        np.testing.assert_allclose(out, expected, atol=1e-12)
+        bands = kagome.bands(scrambled(q), out=scrambled(np.zeros((*grid, 6))))
+        np.testing.assert_allclose(bands.reshape(-1, 6)[-1], kagome.bands(q.reshape(-1, 2)[-1]), atol=1e-9)

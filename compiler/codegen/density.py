@@ -44,10 +44,8 @@ def density_lines(polynomials: Polynomials, entries: list[Entry]) -> list[str]:
         coefficient, powers = polynomials.product(value)
         forms.setdefault(powers, {}).setdefault(b, {})[a] = share * coefficient
     # The sums in a numerator differ from entry to entry. The scales and poles repeat, and are taken out.
-    own = {
-        powers: tuple((n, p) for n, p in powers if p > 0 and len(polynomials.table[n]) > 1)
-        for powers in forms
-    }
+    sums = {number for number, terms in enumerate(polynomials.table) if len(terms) > 1}
+    own = {powers: tuple((n, p) for n, p in powers if p > 0 and n in sums) for powers in forms}
     common = {powers: tuple(item for item in powers if item not in own[powers]) for powers in forms}
     statements, names = polynomials.program([*own.values(), *common.values()])
     groups: dict[sympy.Expr, list[sympy.Expr]] = {}

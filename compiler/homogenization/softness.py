@@ -120,7 +120,7 @@ class Survey:
             pivots,
             active,
             basis.shape[1] - numeric.null_space(basis[:strains]).shape[1],
-            self.coupling > 1e-13 * max(self.condition, 1e2),
+            free > strains and self.coupling > 1e-13 * max(self.condition, 1e2),
             numeric.null_space(_beyond(E1, E0)) * np.diag(pivots @ m).repeat(d)[:, None],
             (np.abs(violation) > ranks.CUT).any(axis=0),
         )

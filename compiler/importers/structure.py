@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..lattice.expression import Expr, number
-from ..lattice.schema import FORMAT
+from ..lattice.cell import Cell, Member
+from ..lattice.expression import ONE, Expr, number
+from ..lattice.schema import FORMAT, make_cell
 from .box import floats
 from .exact import decimal
 from .options import Options
@@ -66,6 +68,18 @@ class Structure:
             **self._members(entries),
             "nodes": dict(zip(names, positions)),
         }
+
+    def rounded_cell(self) -> Cell:
+        """For results in floating point. Springs skip the exact arithmetic and the checks of a file."""
+        if self.radii is not None:
+            return make_cell(self.tables())
+        basis, positions = (
+            tuple(tuple(number(Fraction(x)) for x in row) for row in table.tolist())
+            for table in (self.geometry.float_basis, self.geometry.cartesian)
+        )
+        home, unit = (0,) * len(basis), (("k", ONE),)
+        springs = tuple(Member("spring", (a, b), (home, cell), unit) for a, b, cell in self.links)
+        return Cell(self.name, basis, (), tuple(self.labels), positions, (ONE,) * len(positions), springs)
 
     def _members(self, entries: list[dict[str, Any]]) -> dict[str, Any]:
         if self.radii is None:

@@ -6,10 +6,9 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from ..analysis.constants import numeric_constants, survey_constants
+from ..analysis.constants import numeric_constants
 from ..files import spreadsheet_text
 from ..homogenization.softness import survey_at
-from ..lattice.schema import make_cell
 from ..mechanics.network import elastic_network
 from .drawing import Log
 from .frames import frame_stiffness
@@ -30,7 +29,7 @@ def empty_row(number: int, name: str) -> Row:
 
 
 def results(structure: Structure, log: Log) -> Row:
-    """Homogenize in floating point. A plain frame's constants are left to `add_constants`."""
+    """Homogenize in floating point. The constants are left to `add_constants`."""
     row: Row = {
         "dimension": len(structure.geometry.basis),
         "nodes": len(structure.labels),
@@ -40,14 +39,13 @@ def results(structure: Structure, log: Log) -> Row:
     }
     if (K0 := frame_stiffness(structure)) is not None:
         return row | {"class": "classical", "periodic_mechanisms": 0, "affine_mechanisms": 0, "K0": K0}
-    cell = make_cell(structure.tables())
+    cell = structure.rounded_cell()
     survey = survey_at(elastic_network(cell), cell.defaults)
     strains, softness = survey.layout.strain_count, survey.softness
     return row | {
         "class": softness.kind,
         "periodic_mechanisms": softness.periodic,
         "affine_mechanisms": softness.affine,
-        **survey_constants(survey),
         # The other fields are mechanisms, on which K0 is zero.
         "K0": survey.recipe.K0[:strains, :strains].copy(),
         "warning": "; ".join([*log.warnings, *survey.doubts()]),
@@ -55,12 +53,16 @@ def results(structure: Structure, log: Log) -> Row:
 
 
 def add_constants(rows: Sequence[Row]) -> None:
-    """Fill in the engineering constants that are missing, all at once, which costs next to nothing."""
-    for d in (2, 3):
-        if lacking := [row for row in rows if row["dimension"] == d and row["E1"] is None]:
-            for key, values in numeric_constants(np.array([row["K0"] for row in lacking]), d).items():
-                for row, value in zip(lacking, values.tolist()):
-                    row[key] = value
+    """Fill in the engineering constants, for all like rows at once, which costs next to nothing."""
+    groups: dict[tuple[int, int], list[Row]] = {}
+    for row in rows:
+        if row["K0"] is not None:
+            groups.setdefault((row["dimension"], row["affine_mechanisms"]), []).append(row)
+    for (d, mechanisms), alike in groups.items():
+        constants = numeric_constants(np.array([row["K0"] for row in alike]), d, zero_energy=mechanisms)
+        for key, values in constants.items():
+            for row, value in zip(alike, values.tolist()):
+                row[key] = value
 
 
 def write_csv(rows: Sequence[Row], stream: TextIO) -> None:
