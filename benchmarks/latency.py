@@ -12,7 +12,7 @@ import compiler
 
 from .timing import assert_agree, best_times, compare, comparison_header, duration, header, row
 
-CALLS = 3000
+CALLS = 1000
 
 
 def process(*words: str, cold: bool = False) -> Callable[[], None]:
@@ -32,7 +32,7 @@ def one_point(name: str, tensor: str) -> None:
     kernel, values = getattr(kernels, tensor), kernels.parameters
     assert_agree(kernel(**values), peer(**values))
     jobs = {"ours": kernel, "lambdify": peer}
-    times = best_times({key: lambda f=f: [f(**values) for _ in range(CALLS)] for key, f in jobs.items()})
+    times = best_times({key: lambda f=f: [f(**values) for _ in range(CALLS)] for key, f in jobs.items()}, 30)
     compare(f"one point, {name} {tensor}", times, {"lambdify": 1}, CALLS)
 
 

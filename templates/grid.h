@@ -125,7 +125,10 @@ OUTLINE int run_grid(const kernel *k, lattice_grid *grid)
     const ptrdiff_t affordable = (ptrdiff_t)(WORKSPACE_BYTES / ((double)k->work_bytes + 1e6));
     int threads = (int)least(least(grid->threads, MAX_THREADS), least(vectors, affordable));
     threads = threads < 1 ? 1 : threads;
-    const ptrdiff_t fitting = TILE_BYTES / (ptrdiff_t)sizeof(vec) / (shape.in_size + shape.out_size + 1);
+    const int streaming = (double)points * shape.out_size * sizeof(double) > STREAMING_BYTES;
+    /* Many rows of output gain more from longer runs of stores than they lose in the cache. */
+    const ptrdiff_t bytes = streaming && shape.out_size > 32 ? 2 * TILE_BYTES : TILE_BYTES;
+    const ptrdiff_t fitting = bytes / (ptrdiff_t)sizeof(vec) / (shape.in_size + shape.out_size + 1);
     for (shape.vectors = MAX_TILE_VECTORS; shape.vectors > 1; shape.vectors /= 2)
         if (shape.vectors * threads < 2 * vectors && (shape.vectors <= fitting || shape.vectors <= k->batch))
             break;
@@ -135,7 +138,6 @@ OUTLINE int run_grid(const kernel *k, lattice_grid *grid)
     ptrdiff_t next = grid->begin;
     worker workers[threads];
     pthread_t handles[threads];
-    const int streaming = (double)points * shape.out_size * sizeof(double) > STREAMING_BYTES;
     for (int i = 0; i < threads; i++)
         workers[i] = (worker){grid, k, shape, chunk, &next, streaming, has_lines(k, grid), 0, 0, 0, 0};
     int started = 1, status = 0;

@@ -95,20 +95,28 @@ INLINE int total(const int *sizes, int count)
 
 INLINE ptrdiff_t least(ptrdiff_t a, ptrdiff_t b) { return a < b ? a : b; }
 
-/* One zeroed block holds a tile's arrays, a scratch copy of its outputs, and the workspace.
- * A spare block of vectors follows the scratch, for `pack` to read and write beyond its ends. */
+/* A tile's inputs, flags and outputs, then a scratch copy of the outputs, with a spare block of vectors
+ * for `pack` to read and write beyond its ends. */
+INLINE size_t array_bytes(const tile *t, int vectors)
+{
+    return ((size_t)vectors * (t->in_size + 2 * t->out_size + 1) + LANES) * sizeof(vec);
+}
+
+/* In a zeroed block, where the workspace follows the arrays. */
+INLINE void lay_out_tile(tile *t, const kernel *k, int vectors, vec *start)
+{
+    t->kernel = k;
+    t->in = start;
+    t->good = (mask *)(start + vectors * t->in_size);
+    t->out = (vec *)(t->good + vectors);
+    t->work = (char *)start + array_bytes(t, vectors);
+}
+
 static void *allocate_tile(tile *t, const kernel *k, int vectors)
 {
-    const size_t arrays = ((size_t)vectors * (t->in_size + 2 * t->out_size + 1) + LANES) * sizeof(vec);
-    char *block = calloc(arrays + k->work_bytes + 64, 1);
-    if (block) {
-        vec *start = (vec *)(block + (-(uintptr_t)block & 63));
-        t->kernel = k;
-        t->in = start;
-        t->good = (mask *)(start + vectors * t->in_size);
-        t->out = (vec *)(t->good + vectors);
-        t->work = (char *)start + arrays;
-    }
+    char *block = calloc(array_bytes(t, vectors) + k->work_bytes + 64, 1);
+    if (block)
+        lay_out_tile(t, k, vectors, (vec *)(block + (-(uintptr_t)block & 63)));
     return block;
 }
 
@@ -156,8 +164,12 @@ OUTLINE int run_point(const kernel *k, const double *parameters, const double *c
     static const unsigned char varies[PARAMETERS + 3];
     tile t = {.vectors = 1, .varies = varies, .out_size = k->output_sizes[0]};
     t.in_size = PARAMETERS + total(k->input_sizes, k->inputs);
-    void *block = allocate_tile(&t, k, 1);
-    if (!block)
+    vec small[256]; /* a small formula takes less time than an allocation */
+    void *block = NULL;
+    const size_t bytes = array_bytes(&t, 1) + k->work_bytes;
+    if (bytes <= sizeof small)
+        lay_out_tile(&t, k, 1, memset(small, 0, bytes));
+    else if (!(block = allocate_tile(&t, k, 1)))
         return LATTICE_NO_MEMORY;
     vec *in = (vec *)t.in;
     for (int i = 0; i < PARAMETERS; i++)

@@ -59,7 +59,7 @@ class Kernels:
         """ "closed-form" or "solve"."""
         return self._description["method"]
 
-    def _one_point(self, name: str, p: dict[str, Any], *inputs: Any) -> np.ndarray | None:
+    def _one_point(self, name: str, p: dict[str, Any], inputs: Sequence[Any] = ()) -> np.ndarray | None:
         """The quick way for plain numbers. None sends the call the general way, which can warn."""
         values = self._defaults | p
         if len(values) != len(self._defaults):
@@ -75,7 +75,9 @@ class Kernels:
             shape = tuple((self._description["tensors"] | shapes)[name])
             function, shape = self._at_point[name] = self._library.function(name), shape
         out = np.empty(shape)
-        return None if function([*values.values()], *inputs, self._from_buffer(self._doubles, out)) else out
+        parameters, target = [*values.values()], self._from_buffer(self._doubles, out)
+        status = function(parameters, *inputs, target) if inputs else function(parameters, target)
+        return None if status else out
 
     def _tensor(self, name: str, p: dict[str, Any]) -> np.ndarray:
         with Call(self._library, p) as call:
@@ -147,9 +149,8 @@ class Kernels:
         inputs = self._field_inputs(l, dl, ddl) if gradients else self._field_inputs(l)
         if all(array.ndim == rank for array, rank in inputs.values()):
             pointers = [self._from_buffer(self._doubles, array.ravel()) for array, _ in inputs.values()]
-            if (
-                out := self._one_point("energy", p, *pointers, *[self._library.ffi.NULL] * (3 - len(inputs)))
-            ) is not None:
+            pointers += [self._library.ffi.NULL] * (3 - len(inputs))
+            if (out := self._one_point("energy", p, pointers)) is not None:
                 return out[()]
         with Call(self._library, p) as call:
             result = call.run("energy", gradients, inputs, [()], [call.out])[0]
@@ -163,7 +164,7 @@ class Kernels:
                 f"{self._description['name']} has no parameter {name!r}. {suggestion(name, self._defaults)}"
             )
         direction = [float(name == other) for other in self._defaults]
-        if (out := self._one_point("dK0", p, direction)) is not None:
+        if (out := self._one_point("dK0", p, [direction])) is not None:
             return out
         with Call(self._library, p) as call:
             return call.run(
@@ -235,7 +236,7 @@ class Kernels:
         """
         q, facts = real_array(q, "q", (self._d,)), self._description["bands"]
         one_vector = facts["compiled"] and q.ndim == 1 and not accurate
-        if one_vector and (out := self._one_point("bands", p, q.tolist())) is not None:
+        if one_vector and (out := self._one_point("bands", p, [q.tolist()])) is not None:
             return out
         with Call(self._library, p) as call:
             if not facts["compiled"]:
