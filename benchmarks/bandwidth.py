@@ -13,7 +13,7 @@ from compiler.resources import TEMPLATES
 from compiler.runtime.grids import thread_count
 from compiler.runtime.toolchain import find_compiler
 
-from .timing import best_times, header, row
+from .timing import header, median_times, row
 
 POINTS = 1_000_000
 
@@ -41,7 +41,7 @@ def main() -> None:
         "into an earlier result": lambda: kernels.moduli(phi0=phi, out=returned),
         "into C-ordered arrays": lambda: kernels.moduli(phi0=phi, out=plain),
     }
-    times = best_times(fills | ours, 15)
+    times = median_times(fills | ours, 15)
     for name, tensor in returned.items():
         np.testing.assert_array_equal(tensor, plain[name])
     limit = min(times[name] for name in fills)

@@ -9,7 +9,7 @@ import sympy as sp
 
 import compiler
 
-from .timing import assert_agree, best_times, compare, comparison_header
+from .timing import assert_agree, compare, comparison_header, median_times
 
 POINTS = 4_000_000
 INPUTS = sp.symbols("x:21")
@@ -92,7 +92,7 @@ def main() -> None:
         "JAX": lambda: jitted(on_device, x).block_until_ready(),
         "lambdify": lambda: arrays(phi, x),
     }
-    times = best_times(jobs, 12)
+    times = median_times(jobs, 12)
     for result in (theirs, tricked, jobs["JAX"](), jobs["lambdify"]()):
         assert_agree(ours, result)
     compare("energy, fixed fields", times, {"numba": 15}, POINTS)
@@ -105,7 +105,7 @@ def main() -> None:
         "numba": lambda: varying(phi, l, dl, ddl, theirs),
         "JAX": lambda: jitted(on_device, columns).block_until_ready(),
     }
-    times = best_times(jobs, 12)
+    times = median_times(jobs, 12)
     for result in (theirs, jobs["JAX"]()):
         assert_agree(ours, result)
     compare("energy, varying fields", times, {"numba": 2.5}, POINTS)

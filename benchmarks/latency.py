@@ -10,7 +10,7 @@ import sympy as sp
 
 import compiler
 
-from .timing import assert_agree, best_times, compare, comparison_header, duration, header, row
+from .timing import assert_agree, compare, comparison_header, duration, header, median_times, row
 
 CALLS = 1000
 
@@ -32,7 +32,9 @@ def one_point(name: str, tensor: str) -> None:
     kernel, values = getattr(kernels, tensor), kernels.parameters
     assert_agree(kernel(**values), peer(**values))
     jobs = {"ours": kernel, "lambdify": peer}
-    times = best_times({key: lambda f=f: [f(**values) for _ in range(CALLS)] for key, f in jobs.items()}, 30)
+    times = median_times(
+        {key: lambda f=f: [f(**values) for _ in range(CALLS)] for key, f in jobs.items()}, 30
+    )
     compare(f"one point, {name} {tensor}", times, {"lambdify": 1}, CALLS)
 
 
@@ -56,6 +58,6 @@ def main() -> None:
             2,
         ),
     ):
-        ours, theirs = best_times({"ours": job, module: process("-c", f"import {module}")}, 5).values()
+        ours, theirs = median_times({"ours": job, module: process("-c", f"import {module}")}, 5).values()
         verdict = f"at most {target}×, {'met' if ours <= target * theirs else '**missed**'}"
         row(title, duration(ours), f"`import {module}`", duration(theirs), f"{ours / theirs:.2f}×", verdict)

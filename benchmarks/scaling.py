@@ -12,7 +12,7 @@ import numpy as np
 
 import compiler
 
-from .timing import best_times, duration, header, row
+from .timing import duration, header, median_times, row
 
 TARGETS = (
     {"AVX2 build": "-march=x86-64-v3", "SSE2 build": "-march=x86-64"}
@@ -53,7 +53,7 @@ def main() -> None:
         for title, flag in TARGETS.items():
             with patch.dict(os.environ, CFLAGS=flag):
                 jobs[title] = workload(name, points, 2)
-        times = best_times(jobs, 4)
+        times = median_times(jobs, 4)
         times["ten"] /= 10
         each = [duration(seconds / points) for seconds in times.values()]
         row(name, *each[:2], f"{times['one'] / times['two']:.2f}×", *each[2:])

@@ -11,7 +11,7 @@ from compiler.mechanics.network import elastic_network
 from compiler.runtime.mandel import MANDEL
 from tests.lattices import random_lattice
 
-from .timing import assert_agree, best_times, compare, comparison_header
+from .timing import assert_agree, compare, comparison_header, median_times
 
 
 class Assembler:
@@ -117,7 +117,7 @@ def measure(title: str, tables: dict, points: int, target: float, sparse: bool =
         return lambda: np.concatenate([method(p[start : start + size]) for start in range(0, points, size)])
 
     # The peers get the batch size that suits them best.
-    sizes = best_times(
+    sizes = median_times(
         {size: batched(peer.dense, size) for size in (8, 32, 128, 512, 2048) if size * 256 >= points}, 1
     )
     size = min(sizes, key=sizes.get)
@@ -125,7 +125,7 @@ def measure(title: str, tables: dict, points: int, target: float, sparse: bool =
     jobs |= {"SciPy": batched(peer.sparse, 128)} if sparse else {}
     for name in list(jobs)[1:]:
         assert_agree(jobs["ours"](), jobs[name]())
-    compare(title, best_times(jobs, 5), dict.fromkeys(jobs, target), points)
+    compare(title, median_times(jobs, 5), dict.fromkeys(jobs, target), points)
 
 
 def main() -> None:

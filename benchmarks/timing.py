@@ -18,19 +18,22 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def best_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 7) -> dict[str, float]:
-    """The best of several runs of each job. They take turns, so that a slow spell hits all alike."""
-    best = dict.fromkeys(jobs, np.inf)
+def median_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 9) -> dict[str, float]:
+    """The jobs take turns, so that a slow spell hits all alike. A turn is the best of up to three runs.
+
+    The median turn counts, since the best one would reward whichever job met a quiet moment.
+    """
+    turns: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, job in jobs.items():
             time.sleep(0.03)  # lets the previous job's thread pool stop spinning
-            for _ in range(3):
+            runs: list[float] = []
+            while len(runs) < 3 and sum(runs) < 0.3:
                 start = time.perf_counter()
                 job()
-                best[name] = min(best[name], elapsed := time.perf_counter() - start)
-                if elapsed > 0.1:
-                    break
-    return best
+                runs.append(time.perf_counter() - start)
+            turns[name].append(min(runs))
+    return {name: float(np.median(times)) for name, times in turns.items()}
 
 
 def measured(words: list[str], folder: str, **variables: str) -> tuple[float, float]:
