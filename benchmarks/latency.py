@@ -31,10 +31,9 @@ def one_point(name: str, tensor: str) -> None:
     peer = sp.lambdify(list(model.parameters.values()), getattr(model, tensor), cse=True)
     kernel, values = getattr(kernels, tensor), kernels.parameters
     assert_agree(kernel(**values), peer(**values))
-    jobs = {"ours": kernel, "lambdify": peer}
-    times = median_times(
-        {key: lambda f=f: [f(**values) for _ in range(CALLS)] for key, f in jobs.items()}, 30
-    )
+    functions = {"ours": kernel, "lambdify": peer}
+    jobs = {key: lambda f=f: [f(**values) for _ in range(CALLS)] for key, f in functions.items()}
+    times = median_times(jobs, 30)
     compare(f"one point, {name} {tensor}", times, {"lambdify": 1}, CALLS)
 
 
