@@ -1,0 +1,191 @@
+"""One call of a kernel: its parameters, its options, its runs through C, and its single warning."""
+
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import grids
+from .advice import settings_text, ways_out
+from .bundle import Bundle
+from .errors import ArgumentError, CriticalValueWarning, suggestion, warn
+from .grids import Shape
+
+_CRITICAL, _OUT_OF_RANGE, _NO_MEMORY = 1, 2, 4
+_OPERATIONS_FOR_A_THREAD = 1e6  # with fewer, starting it costs more than it saves
+_OPERATIONS_IN_A_SLAB = 4e9  # about a second, after which Python can see Ctrl-C
+
+
+class Library:
+    def __init__(self, bundle: Bundle, path: Path) -> None:
+        declarations: dict[str, Any] = {}
+        exec(bundle.files["_ffi.py"], declarations)  # cffi's own output for our header
+        self.ffi, self.description = declarations["ffi"], bundle.description
+        self._handle = self.ffi.dlopen(str(path))
+
+    def function(self, name: str) -> Any:
+        return getattr(self._handle, f"{self.description['prefix']}_{name}")
+
+
+class Call:
+    """Use it in a `with` block: the warnings come at the end, however many runs there were."""
+
+    def __init__(self, library: Library, keywords: Mapping[str, Any]) -> None:
+        self.library, self.description = library, library.description
+        given = {unicodedata.normalize("NFKC", name): value for name, value in keywords.items()}
+        self.out = given.pop("out", None)
+        self.threads = grids.thread_count(given.pop("threads", None))
+        known = self.description["parameters"]
+        for name in given.keys() - known.keys():
+            if name in ("order", "accurate"):
+                raise ArgumentError(
+                    f"`{name}` is an option of {'model_bands' if name == 'order' else 'bands'} alone"
+                )
+            raise ArgumentError(
+                f"{self.description['name']} has no parameter {name!r}. {suggestion(name, known)}"
+            )
+        self.given = [name for name in known if name in given]
+        self.values = {
+            name: grids.real_array(given.get(name, known[name]["default"]), name) for name in known
+        }
+        self.quiet = False
+        self._out_of_range = False
+        self._flagged: list[dict[str, float]] = []
+        self._flagged_count = 0
+        self._only_invalid = True
+
+    def __enter__(self) -> "Call":
+        return self
+
+    def __exit__(self, error: type | None, *_: object) -> None:
+        if error is None and not self.quiet:
+            self._warn()
+
+    def grid(self, inputs: Mapping[str, tuple[np.ndarray, int]] | None = None) -> Shape:
+        """The shape that the parameters broadcast to, with the (array, tensor rank) `inputs`."""
+        shapes = {name: array.shape[: array.ndim - rank] for name, (array, rank) in (inputs or {}).items()}
+        return grids.common_shape(shapes | {f"{name} =": value.shape for name, value in self.values.items()})
+
+    def tensors(self, names: Sequence[str], outs: Mapping[str, Any] | None = None) -> dict[str, np.ndarray]:
+        shapes = self.description["tensors"]
+        wanted = [name for name in shapes if name in names]
+        bits = sum(1 << index for index, name in enumerate(shapes) if name in names)
+        targets = [(outs or {}).get(name) for name in wanted]
+        results = dict(
+            zip(wanted, self.run("tensors", bits, {}, [tuple(shapes[name]) for name in wanted], targets))
+        )
+        return {name: results[name] for name in names}
+
+    def run(
+        self,
+        kernel: str,
+        option: int,
+        inputs: Mapping[str, tuple[np.ndarray, int]],
+        shapes: Sequence[Shape],
+        outs: Sequence[Any] = (),
+        operations: float | None = None,
+    ) -> list[np.ndarray]:
+        """Run a C kernel over the grid. `shapes` are its outputs' own axes, `operations` a point's cost."""
+        grid = self.grid(inputs)
+        results = [
+            grids.new_result(grid, axes, kernel == "tensors")
+            if out is None
+            else grids.checked_out(out, grid + axes)
+            for axes, out in zip(shapes, outs or [None] * len(shapes))
+        ]
+        given_outs = [out for out in outs if out is not None]
+
+        def readable(array: np.ndarray, rank: int) -> tuple[np.ndarray, int]:
+            shared = given_outs and any(np.may_share_memory(array, out) for out in given_outs)
+            return array.copy() if shared or grids.component_step(array, rank) is None else array, rank
+
+        self.values = {name: readable(value, 0)[0] for name, value in self.values.items()}
+        sources = [
+            *((value, 0) for value in self.values.values()),
+            *(readable(*item) for item in inputs.values()),
+        ]
+        targets = [
+            (np.empty(result.shape) if grids.component_step(result, len(axes)) is None else result, len(axes))
+            for result, axes in zip(results, shapes)
+        ]
+        cost = (operations or self.description["operations"]) + 4 * sum(map(math.prod, shapes))
+        self._launch(self.library.function(f"{kernel}_grid"), option, grid, sources, targets, cost, kernel)
+        for result, (target, _) in zip(results, targets):
+            if target is not result:
+                result[...] = target
+        return results
+
+    def _launch(
+        self, function: Any, option: int, grid: Shape, sources: list, targets: list, cost: float, kernel: str
+    ) -> None:
+        ffi, operands, points = self.library.ffi, sources + targets, math.prod(grid)
+        shape, strides = grids.merged_axes(grid, operands)
+        arrays = ffi.new(
+            "lattice_array[]",
+            [
+                (ffi.cast("double *", array.ctypes.data), grids.component_step(array, rank), steps)
+                for (array, rank), steps in zip(operands, strides)
+            ],
+        )
+        threads = min(self.threads, 1 + int(points * cost / _OPERATIONS_FOR_A_THREAD))
+        job = ffi.new("lattice_grid *", (len(shape), shape, 0, 0, threads, arrays, arrays + len(sources)))
+        slab = 16 * threads * (1 + int(_OPERATIONS_IN_A_SLAB / cost / 16))
+        for job.begin in range(0, points, slab):
+            job.end = min(job.begin + slab, points)
+            status = function(job, option)
+            if status & _NO_MEMORY:
+                raise MemoryError("there is not enough memory for the kernel's workspace")
+            self._out_of_range |= bool(status & _OUT_OF_RANGE)
+            if status & _CRITICAL:
+                self._flagged_count += job.flagged
+                self._only_invalid &= kernel in ("bands", "rows")
+                for flat in (job.first_flagged, job.last_flagged):
+                    index = np.unravel_index(flat, grid)
+                    self._flagged.append(
+                        {n: float(np.broadcast_to(v, grid)[index]) for n, v in self.values.items()}
+                    )
+
+    def _warn(self) -> None:
+        name, known = self.description["name"], self.description["parameters"]
+        if self._out_of_range:
+            outside = [
+                f"{key} = {value[stray].flat[0]:.12g} is outside its range {known[key]['range']}"
+                for key, value in self.values.items()
+                if (
+                    stray := np.isfinite(value) & ((value < known[key]["low"]) | (value > known[key]["high"]))
+                ).any()
+            ]
+            warn(f"{name}: {'; '.join(outside)}")
+        if self._flagged:
+            count = f"{self._flagged_count} point{'s' * (self._flagged_count > 1)}"
+            reasons = dict.fromkeys(map(self._reason, (self._flagged[0], self._flagged[-1])))
+            warn(f"{name}: NaN at {count}. {' '.join(reasons)}{self._ways_out()}", CriticalValueWarning)
+
+    def _invalid(self, point: Mapping[str, float]) -> str:
+        for name, value in point.items():
+            if not math.isfinite(value):
+                return f"{name} = {value} is not a finite number."
+            if value <= 0 and self.description["parameters"][name]["positive"]:
+                return f"{name} = {value:.12g} is out of range: it must be positive."
+        return ""
+
+    def _chosen(self, point: Mapping[str, float]) -> Mapping[str, float]:
+        """The parameters that the caller gave, those that vary first; or all, if there are none."""
+        names = sorted(self.given, key=lambda name: self.values[name].size == 1)
+        return {name: point[name] for name in names} or point
+
+    def _reason(self, point: Mapping[str, float]) -> str:
+        where = settings_text(self._chosen(point))
+        if self._only_invalid:
+            cause = "a member has no length, a stiffness or a mass is not positive, or q is not finite"
+            return self._invalid(point) or f"At {where or 'some points'} {cause}."
+        return self._invalid(point) or f"{where or 'The lattice'} is critical."
+
+    def _ways_out(self) -> str:
+        critical = [point for point in (self._flagged[0], self._flagged[-1]) if not self._invalid(point)]
+        if self._only_invalid or not critical:
+            return ""
+        return " " + ways_out(self._chosen(critical[0]), self.description["modes"])

@@ -1,0 +1,60 @@
+"""The errors and warnings that users see."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class CompilerError(Exception):
+    """Something that the user can mend. The message names the cause and the way out."""
+
+
+class InputError(CompilerError, ValueError):
+    """A lattice, a file or a value is at fault."""
+
+
+class ArgumentError(CompilerError, TypeError):
+    """A call names a parameter or an option that does not exist."""
+
+
+class OutOfReach(CompilerError):
+    """The lattice is too large for the method asked for."""
+
+
+class ToolchainError(CompilerError):
+    """There is no C compiler, or it failed."""
+
+
+class CompilerWarning(UserWarning):
+    """The result stands, but it comes with something that the user should know."""
+
+
+class CriticalValueWarning(RuntimeWarning):
+    """Some points gave NaN, because the derivation does not hold there."""
+
+
+def warn(message: str, category: type[Warning] = CompilerWarning) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    package = __name__.partition(".")[0]
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or else lists them."""
+    from difflib import get_close_matches
+
+    names = list(choices)
+    folded = {name.casefold(): name for name in names}
+    close = get_close_matches(word, names, 1, 0.75) or [
+        folded[match] for match in get_close_matches(word.casefold(), folded, 1, 0.5)
+    ]
+    if close:
+        return f"Did you mean {close[0]!r}?"
+    if not names:
+        return "There are none."
+    return f"The choices are {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

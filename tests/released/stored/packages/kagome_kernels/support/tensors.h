@@ -1,0 +1,154 @@
+/* The kernels that both methods share: any set of tensors, the energy, and the derivative of K0.
+ * The includer has defined `struct state`, the table `tensors` and the functions of method.h. */
+#ifndef LATTICE_TENSORS_H
+#define LATTICE_TENSORS_H
+
+#define TENSORS ((int)(sizeof tensors / sizeof *tensors))
+#define GRADIENTS (FIELDS * DIMENSION)
+#define CURVATURES (GRADIENTS * DIMENSION)
+
+#if GRADIENTS <= 8
+#define UNROLLED_IF_FEW_FIELDS UNROLLED
+#else
+#define UNROLLED_IF_FEW_FIELDS
+#endif
+
+static void run_tensors(const tile *t)
+{
+    const tensor *wanted[TENSORS];
+    int count = 0, order = 0;
+    for (int i = 0; i < TENSORS; i++)
+        if (t->kernel->option >> i & 1) {
+            wanted[count++] = tensors + i;
+            order = tensors[i].order > order ? tensors[i].order : order;
+        }
+    for (int v = 0; v < t->vectors; v++) {
+        look_ahead(t, v);
+        mask good = prepare(t->work, t->in + v * t->in_size, order);
+        vec *out = t->out + v * t->out_size;
+        for (int i = 0; i < count; out += wanted[i++]->size)
+            good &= wanted[i]->at(t->work, out);
+        t->good[v] = good;
+    }
+}
+
+static kernel kernel_of_tensors(int wanted)
+{
+    kernel k = {.run = run_tensors, .ranges = ranges, .work_bytes = sizeof(state), .option = wanted};
+    for (int i = 0; i < TENSORS; i++)
+        if (wanted >> i & 1)
+            k.output_sizes[k.outputs++] = tensors[i].size;
+    return k;
+}
+
+OUTLINE int tensor_at_point(int wanted, const double *parameters, double *out)
+{
+    const kernel k = kernel_of_tensors(wanted);
+    return run_point(&k, parameters, NULL, out);
+}
+
+typedef struct {
+    state state;
+    last_seen parameters;
+    mask good;
+    vec K0[FIELDS][FIELDS], A0[FIELDS][GRADIENTS], B0[GRADIENTS][GRADIENTS], C0[FIELDS][CURVATURES];
+} energy_work;
+
+/* Two sums side by side, so that neither waits for the other. */
+INLINE vec dot_product(const vec *a, const vec *b, int count)
+{
+    vec sums[2] = {{0}};
+#pragma GCC unroll 12
+    for (int i = 0; i < count; i++)
+        sums[i % 2] = i < 2 ? a[i] * b[i] : sums[i % 2] + a[i] * b[i];
+    return count > 1 ? sums[0] + sums[1] : sums[0];
+}
+
+/* The density of Audoly et al. (2.20). K0 and B0 are symmetric, so half of each serves. */
+INLINE vec density(const energy_work *w, const vec *l, int gradients)
+{
+    const vec *dl = l + FIELDS, *ddl = dl + GRADIENTS;
+    vec sum = {0}, diagonal = {0};
+    UNROLLED_IF_FEW_FIELDS
+    for (int a = 0; a < FIELDS; a++) {
+        vec stress = dot_product(w->K0[a], l, a) + 0.5 * w->K0[a][a] * l[a];
+        if (gradients)
+            stress += dot_product(w->A0[a], dl, GRADIENTS) + dot_product(w->C0[a], ddl, CURVATURES);
+        sum += stress * l[a];
+    }
+    if (gradients) {
+        UNROLLED_IF_FEW_FIELDS
+        for (int a = 0; a < GRADIENTS; a++) {
+            sum += dl[a] * dot_product(w->B0[a], dl, a);
+            diagonal += dl[a] * dl[a] * w->B0[a][a];
+        }
+    }
+    return sum + 0.5 * diagonal;
+}
+
+#ifdef HOISTED_WEIGHTS
+#include "hoisted.h"
+#endif
+
+static void run_energy(const tile *t)
+{
+    energy_work *w = t->work;
+    const int gradients = t->kernel->option;
+#ifdef WHOLE_DENSITY
+    if (gradients && parameters_vary(t)) {
+        for (int v = 0; v < t->vectors; v++) {
+            const vec *in = t->in + v * t->in_size;
+            state s;
+            look_ahead(t, v);
+            find_atoms(&s, in, NULL);
+            t->out[v] = whole_density(&s, in + PARAMETERS);
+            t->good[v] = is_regular(&s);
+        }
+        return;
+    }
+#endif
+    for (int v = 0; v < t->vectors; v++) {
+        const vec *in = t->in + v * t->in_size;
+        look_ahead(t, v);
+        if (changes(&w->parameters, in)) {
+            w->good = prepare(&w->state, in, gradients);
+            K0_at(&w->state, (vec *)w->K0);
+            if (gradients) {
+                A0_at(&w->state, (vec *)w->A0);
+                B0_at(&w->state, (vec *)w->B0);
+                C0_at(&w->state, (vec *)w->C0);
+            }
+        }
+        t->out[v] = density(w, in + PARAMETERS, gradients);
+        t->good[v] = w->good;
+    }
+}
+
+/* `grid` is NULL for one point. */
+static kernel kernel_of_energy(int gradients, const lattice_grid *grid)
+{
+    kernel k = {.run = run_energy, .ranges = ranges, .work_bytes = sizeof(energy_work), .option = gradients != 0,
+                .inputs = gradients ? 3 : 1, .input_sizes = {FIELDS, GRADIENTS, CURVATURES},
+                .outputs = 1, .output_sizes = {1}};
+#ifdef HOISTED_WEIGHTS
+    if (grid && can_hoist(grid, k.inputs))
+        k.run = run_hoisted_tile, k.run_line = run_hoisted_line, k.work_bytes = sizeof(hoisted_work);
+#endif
+    (void)grid;
+    return k;
+}
+
+static void run_slope(const tile *t)
+{
+    for (int v = 0; v < t->vectors; v++) {
+        const vec *in = t->in + v * t->in_size;
+        t->good[v] = prepare(t->work, in, 0);
+        t->good[v] &= dK0_at(t->work, in + PARAMETERS, t->out + v * t->out_size);
+    }
+}
+
+static const kernel kernel_of_slope = {.run = run_slope, .ranges = ranges, .work_bytes = sizeof(state),
+                                       .inputs = 1, .input_sizes = {PARAMETERS},
+                                       .outputs = 1, .output_sizes = {FIELDS * FIELDS}};
+
+#endif
