@@ -3,10 +3,10 @@
 import numpy as np
 
 import compiler
-from compiler.analysis.bloch_check import bloch_matrix
 from compiler.api import cell_of
 from compiler.mechanics.network import elastic_network
 from compiler.mechanics.rows import float_rows
+from compiler.verification.bloch_check import bloch_matrix
 
 from .timing import assert_agree, compare, comparison_header, median_times
 

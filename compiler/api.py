@@ -156,7 +156,7 @@ def classify(lattice: LatticeLike, *, rank_deficiency: int | None = None) -> Rep
 
 def load(lattice: LatticeLike, method: str = "auto") -> Kernels:
     """Compiled kernels, from the cache or built now. `method` is "auto", "closed-form" or "solve"."""
-    from .native import cache
+    from .packaging import cache
 
     cell = cell_of(lattice)
     if (kernels := cache.lookup(cell, method)) is None:

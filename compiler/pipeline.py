@@ -13,7 +13,7 @@ from .homogenization.model import Model, model_of
 from .homogenization.softness import Survey, generic_survey
 from .lattice.cell import Cell
 from .mechanics.network import elastic_network
-from .native import cache
+from .packaging import cache
 from .present import summary
 from .runtime.errors import InputError, OutOfReach, warn
 from .runtime.kernels import Kernels

@@ -7,9 +7,10 @@ import compiler
 
 PACKAGE = Path(compiler.__file__).parent
 LAYERS = [
-    *("resources", "runtime", "extras", "files", "lattice", "algebra", "mechanics", "homogenization"),
-    *("analysis", "codegen", "native", "present", "pipeline", "api", "studies", "importers", "figures"),
-    *("sweeping", "cli", "__main__", "__init__"),
+    *("resources", "runtime", "extras", "files", "progress", "lattice", "algebra", "mechanics"),
+    *("homogenization", "analysis", "verification", "codegen", "packaging", "present", "pipeline", "api"),
+    *("engineering", "waves", "figures", "io", "samples", "strength", "design", "sweeps", "explorer"),
+    *("cli", "__main__", "__init__"),
 ]
 
 
@@ -29,7 +30,7 @@ def test_imports_run_one_way():
 
 
 def test_the_runtime_stands_alone():
-    assert not [layer for path in (PACKAGE / "runtime").glob("*.py") for layer in imported_layers(path)]
+    assert not [layer for path in (PACKAGE / "runtime").rglob("*.py") for layer in imported_layers(path)]
 
 
 def test_the_public_names_are_those_that_we_keep():

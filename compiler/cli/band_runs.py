@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..api import cell_of, load
-from ..figures.bands import plot_bands, plot_gap_map
 from ..lattice.values import constant
 from ..runtime.errors import InputError
 from ..runtime.kernels import Kernels
-from ..studies.paths import BandPath, band_path, coordinates_text
-from ..studies.spectrum import BandGaps, band_gaps, density_of_states
-from ..studies.zone import checked_mesh, reciprocal, reduction
+from ..waves.band_plots import plot_bands, plot_gap_map
+from ..waves.paths import BandPath, band_path, coordinates_text
+from ..waves.spectrum import BandGaps, band_gaps, density_of_states
+from ..waves.zone import checked_mesh, reciprocal, reduction
 from .options import note
 from .wave_tables import (
     Request,

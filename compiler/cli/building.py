@@ -9,7 +9,7 @@ from typing import Any
 from ..api import cell_of
 from ..lattice.cell import Cell
 from ..lattice.reading import CATALOGUE, catalogue_names, read_cell
-from ..native import cache
+from ..packaging import cache
 from ..runtime.kernels import Kernels
 from .options import add_command, add_lattice_arguments, lattice_from, note
 
@@ -48,7 +48,7 @@ def _kernels(cell: Cell, method: str) -> Kernels:
 
 def _build(arguments: argparse.Namespace) -> None:
     from ..codegen.rendering import c_prefix
-    from ..native.package import check_destination, write_package
+    from ..packaging.package import check_destination, write_package
 
     cell, folder = cell_of(lattice_from(arguments)), Path(arguments.out)
     module = arguments.name or f"{c_prefix(cell.name)}_kernels"
@@ -90,7 +90,7 @@ def _list(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> int:
-    from ..analysis.checks import run_checks
+    from ..verification.checks import run_checks
 
     cell = cell_of(lattice_from(arguments))
     kernels = _kernels(cell, arguments.method)

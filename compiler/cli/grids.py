@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..lattice.grid import Axis, parse_axis
 from ..lattice.parser import normal_name
 from ..runtime.errors import InputError
-from ..studies.sweeps.grid import Axis, parse_axis
 
 _MOST_HELD = 10**8
 

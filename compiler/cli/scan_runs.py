@@ -7,12 +7,12 @@ import shlex
 import numpy as np
 
 from ..api import cell_of, load
-from ..figures.zone import plot_phases, plot_zone
 from ..files import replacing
 from ..runtime.errors import InputError
-from ..studies.spectrum import bases_over
-from ..studies.zero_modes import is_maxwell, scan
-from ..studies.zone_maps import zone_slices
+from ..waves.spectrum import bases_over
+from ..waves.zero_modes import is_maxwell, scan
+from ..waves.zone_maps import zone_slices
+from ..waves.zone_plots import plot_phases, plot_zone
 from .options import lattice_from, note
 from .wave_tables import Request, check_destination, numbered, print_table, request_from, write_grid
 

@@ -45,7 +45,7 @@ def register(commands: Any) -> None:
 
 
 def _sweep(arguments: argparse.Namespace) -> None:
-    from ..sweeping import sweep
+    from ..sweeps.sweep import sweep
     from .grids import assignments, parse_lazy_grids
 
     grids, lattice = parse_lazy_grids(arguments.grids), lattice_from(arguments)

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..api import Lattice, cell_of
-from ..figures.canvas import check_picture_path
 from ..files import replacing, spreadsheet_text
+from ..lattice.settings import checked_values
+from ..present.canvas import check_picture_path
 from ..runtime.errors import InputError
-from ..studies.settings import checked_values
 from .grids import parse_grids
 from .options import lattice_from, note, settings
 

@@ -55,7 +55,7 @@ def distinct_words(names: Iterable[str]) -> list[str]:
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES),
+        loader=jinja2.FileSystemLoader(TEMPLATES / "generated"),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -76,6 +76,6 @@ def with_support(sources: dict[str, str]) -> dict[str, str]:
     found = dict(sources)
     for name in waiting:
         if f"support/{name}" not in found:
-            found[f"support/{name}"] = text = (TEMPLATES / name).read_text(encoding="utf-8")
+            found[f"support/{name}"] = text = (TEMPLATES / "support" / name).read_text(encoding="utf-8")
             waiting += re.findall(r'#include "(\w+\.h)"', text)
     return found

@@ -14,12 +14,12 @@ from ..api import LatticeLike, cell_of, lattice_of, load
 from ..extras import require
 from ..files import replacing
 from ..lattice.cell import Cell
+from ..lattice.grid import checked_grid
+from ..lattice.settings import checked_point
+from ..present.angles import is_angle, value_text
+from ..present.canvas import FORMATS, check_picture_path, new_figure, plain
 from ..runtime.errors import CriticalValueWarning, InputError, warn
 from ..runtime.grids import real_array
-from ..studies.settings import checked_point
-from ..studies.sweeps.grid import checked_grid
-from .angles import is_angle, value_text
-from .canvas import FORMATS, check_picture_path, new_figure, plain
 from .motions import Motion, Overlay, Point, overlay_for
 from .patch import Patch, make_patch
 

@@ -157,7 +157,7 @@ def _ordinal(what: str, number: Any, count: int, cell: Cell) -> int:
 
 def _wave_vector(given: str | Sequence[float], basis: np.ndarray) -> tuple[np.ndarray, str]:
     """From a Cartesian vector, "X,Y", "reciprocal:H,K" or the name of a point of the zone."""
-    from ..studies.bravais import bravais_lattice
+    from ..waves.bravais import bravais_lattice
 
     d, rows = len(basis), 2 * np.pi * np.linalg.inv(basis).T
     to_cartesian, numbers = np.eye(d), given

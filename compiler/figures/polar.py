@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from ..api import lattice_of, load
+from ..engineering.elasticity import kernel_constants
 from ..lattice.cell import Cell
-from ..studies.elasticity import kernel_constants
-from .canvas import BLUE, GREY, ORANGE, new_figure
+from ..present.canvas import BLUE, GREY, ORANGE, new_figure
 
 _STEPS = 2880
 _X, _Y, _Z = np.eye(3)

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
-from .canvas import BLUE, GREEN, GREY, INK, ORANGE, plain
+from ..present.canvas import BLUE, GREEN, GREY, INK, ORANGE, plain
 from .patch import Patch
 
 # For each kind of member: its colour, its relative width, and its name in the legend.

@@ -240,7 +240,7 @@ class Kernels:
             return out
         with Call(self._library, p) as call:
             if not facts["compiled"]:
-                from .waves import lapack_bands
+                from .waves.lapack import lapack_bands
 
                 return lapack_bands(call, q, bool(accurate))
             order = facts["first_unknown"][-1]
@@ -252,7 +252,7 @@ class Kernels:
 
         A node at x moves by the real part of its entries times exp(i q·x). Each shape has unit modal mass.
         """
-        from .waves import eigenmodes
+        from .waves.lapack import eigenmodes
 
         p.pop("accurate", None)  # these frequencies always are
         with Call(self._library, p) as call:
@@ -260,7 +260,7 @@ class Kernels:
 
     def model_bands(self, q: Any, /, *, order: int = 2, **p: Any) -> np.ndarray:
         """The homogenized model's frequencies at `order` 0 or 2, (…, d + number of θ); NaN where ω² < 0."""
-        from .model_waves import model_bands
+        from .waves.model_waves import model_bands
 
         if order not in (0, 2):
             raise InputError(f"order must be 0 or 2, not {order!r}")
@@ -272,7 +272,7 @@ class Kernels:
 
         It is NaN unless this is a Maxwell lattice with no zero mode at q ≠ 0.
         """
-        from .polarization import polarization
+        from .waves.polarization import polarization
 
         with Call(self._library, p) as call:
             return polarization(call)

@@ -1,0 +1,1 @@
+"""From a drawing of struts to a periodic cell: its box, its copies, its exact numbers."""

@@ -1,0 +1,163 @@
+"""The points of a sweep, and the blocks that they are cut into."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..runtime.errors import InputError
+from ..runtime.grids import Shape, real_array
+from .cell import Cell
+from .values import constant, split_list
+
+Block = tuple[slice, ...]
+_MOST_POINTS = 10**15  # beyond it, doubles cannot count them
+
+
+@dataclass(frozen=True)
+class Span:
+    """The values of `numpy.linspace(start, stop, count)`, made a slice at a time."""
+
+    start: float
+    stop: float
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, part: slice | np.ndarray) -> np.ndarray:
+        steps = np.arange(*part.indices(self.count)) if isinstance(part, slice) else part
+        values = steps * ((self.stop - self.start) / max(self.count - 1, 1)) + self.start
+        values[steps == self.count - 1] = self.stop
+        return values
+
+
+Axis = np.ndarray | Span
+
+
+@dataclass(frozen=True)
+class Grid:
+    """All combinations of the `axes`, the last one running fastest, at the `fixed` values."""
+
+    axes: dict[str, Axis]
+    fixed: dict[str, float]
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(map(len, self.axes.values()))
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    def values(self, block: Block) -> dict[str, Any]:
+        """The parameters on a block, as arrays that broadcast against each other."""
+        parts = [axis[part] for axis, part in zip(self.axes.values(), block)]
+        return dict(zip(self.axes, np.ix_(*parts))) | self.fixed
+
+    def point(self, flat: int) -> dict[str, float]:
+        block = tuple(slice(index, index + 1) for index in np.unravel_index(flat, self.shape))
+        return {name: np.asarray(value).item() for name, value in self.values(block).items()}
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Blocks of the shape `tile`, numbered so that each continues the last one in the order of the points."""
+
+    shape: Shape
+    tile: Shape
+
+    @classmethod
+    def of(cls, shape: Shape, most_points: int) -> "Tiling":
+        tile: list[int] = []
+        for size in reversed(shape):
+            pieces = -(-size // most_points)
+            tile.insert(0, -(-size // pieces))
+            most_points = max(most_points // size, 1)
+        return cls(shape, tuple(tile))
+
+    @property
+    def counts(self) -> Shape:
+        return tuple(-(-size // step) for size, step in zip(self.shape, self.tile))
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def position(self, number: int) -> Shape:
+        return tuple(map(int, np.unravel_index(number, self.counts)))
+
+    def block(self, number: int) -> Block:
+        return tuple(
+            slice(index * step, min(index * step + step, size))
+            for index, step, size in zip(self.position(number), self.tile, self.shape)
+        )
+
+    def points(self, number: int) -> int:
+        return math.prod(part.stop - part.start for part in self.block(number))
+
+    def first_point(self, number: int) -> int:
+        starts = [part.start for part in self.block(number)]
+        return int(np.ravel_multi_index(starts, self.shape)) if starts else 0
+
+
+def checked_grid(cell: Cell, grids: Mapping[str, Any] | None) -> Grid:
+    """The grid of what the user gave, with every value in its parameter's range."""
+    if grids is not None and not isinstance(grids, Mapping):
+        raise InputError(f'the grids must be a dict, such as {{"k": [1, 2]}}; not a {type(grids).__name__}')
+    grid = Grid({}, {})
+    for key, given in (grids or {}).items():
+        parameter = cell.parameter(str(key))
+        name, values = parameter.name, _values(parameter.name, given)
+        if name in grid.axes or name in grid.fixed:
+            raise InputError(f"{name} is given twice")
+        for end in (values.start, values.stop) if isinstance(values, Span) else (values.min(), values.max()):
+            parameter.require(float(end))
+        if isinstance(values, Span) or values.ndim:
+            grid.axes[name] = values
+        else:
+            grid.fixed[name] = float(values)
+    if grid.points > _MOST_POINTS:
+        raise InputError(f"the grid has {grid.points:,} points, and the limit is {_MOST_POINTS:.0e}")
+    return grid
+
+
+def _values(name: str, given: Any) -> Axis:
+    if isinstance(given, Span):
+        return given
+    if isinstance(given, range) and given:
+        return Span(given[0], given[-1], len(given))
+    if isinstance(given, str):
+        values = parse_axis(name, given)
+        return values if isinstance(values, Span) or len(values) > 1 else values[:].reshape(())
+    if isinstance(given, list | tuple):
+        given = [constant(value, name) if isinstance(value, str) else value for value in given]
+    values = real_array(given, name)
+    if values.ndim > 1:
+        raise InputError(
+            f"{name} has the shape {values.shape}. Give each parameter a vector: the sweep combines them."
+        )
+    if not values.size:
+        raise InputError(f"{name} has no values")
+    return values
+
+
+def parse_axis(name: str, text: str) -> Axis:
+    """`START:STOP:COUNT`, with both ends included, or `A,B,C`."""
+    parts = text.split(":")
+    if len(parts) == 1:
+        return np.array([constant(part, name) for part in split_list(text)])
+    if len(parts) != 3:
+        raise InputError(f"{name}={text}: a range is START:STOP:COUNT, such as 0:pi/2:100")
+    start, stop, count = (constant(part, name) for part in parts)
+    if not 1 <= count <= _MOST_POINTS or count != int(count):
+        raise InputError(
+            f"{name}={text}: the third part is the number of points, not a step. "
+            f"It must be a whole number from 1 to {_MOST_POINTS:.0e}."
+        )
+    if not math.isfinite(stop - start):
+        raise InputError(f"{name}={text}: the ends must be finite numbers")
+    if count == 1 and start != stop:
+        raise InputError(f"{name}={text}: one point cannot hold both ends. The third part counts the points.")
+    return Span(start, stop, int(count))

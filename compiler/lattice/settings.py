@@ -1,0 +1,40 @@
+"""Values of the parameters, as the functions that take `values` read them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..runtime.errors import InputError
+from ..runtime.grids import common_shape, real_array
+from .cell import Cell
+from .validation import validate
+from .values import constant
+
+
+def checked_values(cell: Cell, values: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
+    """Arrays that broadcast and lie within their ranges. A string is a constant expression."""
+    if not isinstance(values, Mapping | None):
+        raise InputError(f"values must be a dict from parameters' names to numbers, not {str(values)[:60]!r}")
+    arrays = {}
+    for name, value in (values or {}).items():
+        parameter = cell.parameter(str(name))
+        if isinstance(value, str):
+            value = constant(value, parameter.name)
+        array = arrays[parameter.name] = real_array(value, parameter.name)
+        if array.size:
+            parameter.require(float(array.min()))
+            parameter.require(float(array.max()))
+    common_shape({name: array.shape for name, array in arrays.items()})
+    return arrays
+
+
+def checked_point(cell: Cell, values: Mapping[str, Any] | None) -> dict[str, float]:
+    """The defaults, overridden by one number each, at which the cell makes mechanical sense."""
+    arrays = checked_values(cell, values)
+    for name, array in arrays.items():
+        if array.size != 1:
+            raise InputError(f"{name} takes one number here, not {array.size}")
+    point = cell.point({name: array.item() for name, array in arrays.items()})
+    validate(cell, point)
+    return point

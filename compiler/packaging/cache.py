@@ -1,0 +1,60 @@
+"""The cache of generated C, keyed on the lattice, the method and this project's own code."""
+
+import json
+import os
+from functools import cache
+
+from ..lattice.cell import Cell
+from ..resources import PACKAGE, TEMPLATES
+from ..runtime.bundle import Bundle, digest
+from ..runtime.errors import InputError, suggestion, warn
+from ..runtime.kernels import Kernels
+from ..runtime.libraries import cache_folder, store
+
+METHODS = ("auto", "closed-form", "solve")
+# These shape no kernel.
+_DOWNSTREAM = (
+    *("__pycache__", "verification", "engineering", "waves", "figures", "io", "samples", "strength"),
+    *("design", "sweeps", "explorer", "cli"),
+)
+
+
+@cache
+def _own_code() -> str:
+    """A hash of every source and template, since a version number does not change with each edit."""
+    contents = []
+    for root in (PACKAGE, TEMPLATES):
+        for folder, folders, names in os.walk(root):
+            skipped = _DOWNSTREAM if folder == str(PACKAGE) else ("__pycache__",)
+            folders[:] = sorted(name for name in folders if name not in skipped)
+            for name in sorted(names):
+                if name.endswith((".py", ".j2", ".h", ".c")):
+                    with open(os.path.join(folder, name), "rb") as file:
+                        contents.append(file.read())
+    return digest(*contents)
+
+
+def _entry(cell: Cell, method: str) -> str:
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}. {suggestion(str(method), METHODS)}")
+    return f"{digest(repr(cell), method, _own_code())}.json"
+
+
+def lookup(cell: Cell, method: str) -> Kernels | None:
+    """The cached kernels, or None if there are none or their entry is damaged."""
+    name = _entry(cell, method)
+    try:
+        checksum, _, text = (cache_folder() / name).read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if checksum != digest(name, text).encode():
+        return None
+    kernels = Kernels(Bundle(*json.loads(text)))
+    for message in kernels._description["warnings"]:
+        warn(message)
+    return kernels
+
+
+def remember(cell: Cell, method: str, bundle: Bundle) -> None:
+    name, text = _entry(cell, method), json.dumps(bundle).encode()
+    store(name, digest(name, text).encode() + b"\n" + text)

@@ -1,1 +1,0 @@
-"""Studies that run on kernels: sweeps, bands, scans. They know nothing of how kernels are made."""

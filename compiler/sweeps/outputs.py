@@ -1,0 +1,176 @@
+"""What a sweep can be asked for, and the labelled axes of each answer."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, permutations
+from typing import Any
+
+import numpy as np
+
+from ..analysis.density import has_density
+from ..lattice.cell import Cell
+from ..lattice.parser import normal_name, unknown
+from ..lattice.values import constant, split_list
+from ..runtime.errors import InputError
+from ..runtime.grids import real_array
+from ..runtime.kernels import Kernels
+
+AXES: dict[str, tuple[str, ...]] = {
+    "K0": ("field_a", "field_b"),
+    "A0": ("field_a", "field_b", "axis_i"),
+    "B0": ("field_a", "axis_i", "field_b", "axis_j"),
+    "C0": ("field_a", "field_b", "axis_i", "axis_j"),
+    "Y0": ("unknown", "field_a"),
+    "Y1": ("unknown", "field_a", "axis_i"),
+    "constraints": ("constraint", "field_a"),
+    "regular": (),
+    "mechanisms": ("mechanism_a", "field_a"),
+    "gradient_moduli": ("mechanism_a", "axis_i", "mechanism_b", "axis_j"),
+    "dK0": ("parameter", "field_a", "field_b"),
+    "energy": (),
+    "reduced_energy": (),
+    "polarization": ("axis_i",),
+    "relative_density": (),
+    "gaps": ("gap",),
+    "gap_edges": ("gap", "edge"),
+}
+ENERGIES = ("energy", "reduced_energy")
+_REQUEST = re.compile(r"(\w+)\s*(?:\[([^\[\]]*)\])?")
+
+Labels = Mapping[str, tuple[str, ...]]
+Request = tuple[str, tuple[str, ...]]  # a quantity, and the indices as they were written
+
+
+@dataclass(frozen=True)
+class Output:
+    """A `quantity`, with its leading axes cut down to the entries `index`."""
+
+    name: str
+    quantity: str
+    index: tuple[int, ...]
+    chosen: tuple[str, ...]  # the labels of `index`
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(bool if self.quantity == "regular" else float)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def constant_names(dimension: int) -> list[str]:
+    axes = "123"[:dimension]
+    return [
+        *(f"E{i}" for i in axes),
+        *(f"G{i}{j}" for i, j in combinations(axes, 2)),
+        *(f"nu{i}{j}" for i, j in permutations(axes, 2)),
+        "bulk",
+    ]
+
+
+def requests(cell: Cell, outputs: str | Iterable[str]) -> list[Request]:
+    """The outputs with their groups spelt out. It needs no kernels, so a typo costs no build."""
+    groups = {"moduli": ["K0", "A0", "B0", "C0"], "constants": constant_names(cell.dimension)}
+    known = [*AXES, *groups, *groups["constants"]]
+    given = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
+    if not given or not all(isinstance(text, str) for text in given):
+        raise InputError(f'outputs must be a list of names, such as ["K0", "nu12"]; not {outputs!r:.60}')
+    found: list[Request] = []
+    for word in (word for text in given for word in split_list(text)):
+        if not (match := _REQUEST.fullmatch(word)):
+            raise InputError(f"an output is a name such as K0, or a component such as K0[0,1]; not {word!r}")
+        quantity, indices = match.groups()
+        if quantity not in known:
+            raise unknown("output", quantity, known)
+        if indices is not None and not AXES.get(quantity):
+            raise InputError(f"{word}: {quantity} has no components")
+        written = () if indices is None else tuple(index.strip() for index in indices.split(","))
+        found += [(name, written) for name in groups.get(quantity, [quantity])]
+    if ("relative_density", ()) in found and not has_density(cell):
+        raise InputError(f"relative_density needs beams that each have a section, and {cell.name} has not")
+    return list(dict.fromkeys(found))
+
+
+def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
+    facts, d = kernels._description, cell.dimension
+    fields, axes = kernels.fields, tuple("xyz"[:d])
+    freedoms = (*axes, *(["rz"] if d == 2 else ["rx", "ry", "rz"]))
+    mechanisms = tuple(f"m{index + 1}" for index in range(len(facts["amplitude_pivots"])))
+    return {
+        "field_a": fields,
+        "field_b": fields,
+        "axis_i": axes,
+        "axis_j": axes,
+        "unknown": tuple(
+            f"{node}_{freedom}"
+            for node, count in zip(cell.node_names, cell.freedoms)
+            for freedom in freedoms[:count]
+        ),
+        "constraint": fields[len(fields) - facts["tensors"]["constraints"][0] :],
+        "mechanism_a": mechanisms,
+        "mechanism_b": mechanisms,
+        "parameter": tuple(kernels.parameters),
+        "gap": tuple(f"gap{band}" for band in range(1, facts["bands"]["first_unknown"][-1])),
+        "edge": ("lower", "upper"),
+    }
+
+
+def resolve(wanted: Sequence[Request], labels: Labels) -> list[Output]:
+    outputs = []
+    for quantity, written in wanted:
+        name, axes = f"{quantity}[{','.join(written)}]" if written else quantity, AXES.get(quantity, ())
+        if len(written) > len(axes):
+            raise InputError(f"{name} has too many indices. The axes of {quantity} are {', '.join(axes)}.")
+        index = tuple(_position(name, text, axis, labels[axis]) for text, axis in zip(written, axes))
+        chosen = tuple(labels[axis][position] for axis, position in zip(axes, index))
+        rest = axes[len(index) :]
+        outputs.append(Output(name, quantity, index, chosen, rest, tuple(len(labels[a]) for a in rest)))
+    if not any(output.size for output in outputs):
+        empty = next(axis for axis in outputs[0].axes if not labels[axis]).partition("_")[0]
+        raise InputError(f"{outputs[0].name} would be empty, since the lattice has no {empty}")
+    return outputs
+
+
+def _position(output: str, text: str, axis: str, labels: Sequence[str]) -> int:
+    kind = axis.partition("_")[0]
+    for spelling in (text, normal_name(text)):
+        if spelling in labels:
+            return labels.index(spelling)
+    if not re.fullmatch(r"-?[0-9]{1,9}", text):
+        raise InputError(f"{output}: {unknown(kind, text, labels)}")
+    if not -len(labels) <= int(text) < len(labels):
+        raise InputError(
+            f"{output}: the index {text} is out of range. Indices start at 0, "
+            f"and its {kind} axis has {len(labels)} entries: {', '.join(labels[:20]) or 'none'}."
+        )
+    return int(text) % len(labels)
+
+
+def field_values(names: Sequence[str], d: int, given: Any) -> list[np.ndarray]:
+    """`l`, then `dl` and `ddl` as far as they are needed, from a vector or `{"e11": 1, "theta.x": 2}`."""
+    if not isinstance(given, Mapping):
+        vector = real_array(given, "fields")
+        if vector.shape != (len(names),):
+            raise InputError(f"fields takes a dict, or one number for each of {', '.join(names)}")
+        given = dict(zip(names, vector))
+    arrays = [np.zeros((len(names), *[d] * order)) for order in range(3)]
+    seen: dict[tuple[str, str], str] = {}
+    for key, value in given.items():
+        name, dot, along = normal_name(str(key)).partition(".")
+        if name not in names:
+            raise unknown("field", name, names)
+        if dot and not re.fullmatch(f"[{'xyz'[:d]}]{{1,2}}", along):
+            raise InputError(f"a gradient is written {name}.x, and a second one {name}.xy; not {key!r}")
+        if seen.setdefault((name, "".join(sorted(along))), key) != key:
+            raise InputError(f"the field {key} is given twice")
+        number = real_array(constant(value, key) if isinstance(value, str) else value, key)
+        if number.ndim or not np.isfinite(number):
+            raise InputError(f"the field {key} must be one finite number, not {value!r:.60}")
+        for order in permutations(map("xyz".index, along)):
+            arrays[len(along)][(names.index(name), *order)] = number
+    return arrays[: 1 + max((len(along) for _, along in seen), default=0)]
