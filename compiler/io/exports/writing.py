@@ -12,7 +12,14 @@ from .vtu import write_vtu
 WRITERS: dict[str, Callable[[Part, Path], None]] = {".vtu": write_vtu}
 
 
-def export_part(part: Part, path: str | os.PathLike[str]) -> None:
+def export_part(
+    part: Part,
+    path: str | os.PathLike[str],
+    *,
+    unit: str = "mm",
+    radius: float | None = None,
+    solver: str = "calculix",
+) -> None:
     """Write the part in the format that the suffix of `path` names."""
     suffix = Path(path).suffix.lower()
     if suffix not in WRITERS:
