@@ -7,7 +7,8 @@ false critical value: a 0/0 at an ordinary point.
 from collections import Counter
 from functools import reduce
 
-from .field import RADICALS, Element, Field, Polynomial, bulk, radicals_in
+from .field import ALL_RADICALS, RADICALS, Element, Field, Polynomial, bulk, radicals_in
+from .radicals import leading_number
 
 
 class Factoring:
@@ -18,7 +19,7 @@ class Factoring:
         self.primes: list[Polynomial] = []
         self._numbers: dict[str, int] = {}
         self._known: dict[str, Counter[int]] = {}
-        self._splits: dict[int, list[Polynomial]] = {}
+        self._splits: dict[int, list[Polynomial]] = {}  # rational primes that the radicals split
 
     def factor(self, x: Element) -> tuple[Element, dict[int, int]]:
         """A constant, and the power of each prime."""
@@ -28,20 +29,11 @@ class Factoring:
             power = powers.pop(split[0])
             for part in self._splits[split[0]]:
                 powers.update({prime: count * power for prime, count in self._powers(part).items()})
-        return self._lead(x.top), {prime: power for prime, power in sorted(powers.items()) if power}
-
-    def _lead(self, polynomial: Polynomial) -> Element:
-        """The coefficient, radicals included, of the greatest monomial in the other generators."""
-        count = len(RADICALS)
-        if not radicals_in(polynomial):
-            return self.field.element(self.field.unit * polynomial.leading_coefficient())
-        terms = list(polynomial.terms())
-        top = max(powers[count:] for powers, _ in terms)
-        lead = {powers[:count] + (0,) * len(top): c for powers, c in terms if powers[count:] == top}
-        return self.field.element(self.field.context.from_dict(lead))
+        present = {prime: power for prime, power in sorted(powers.items()) if power}
+        return leading_number(x.top, self.field), present
 
     def _monic(self, polynomial: Polynomial) -> Polynomial:
-        return (self.field.element(polynomial) / self._lead(polynomial)).top
+        return (self.field.element(polynomial) / leading_number(polynomial, self.field)).top
 
     def _variables(self, *polynomials: Polynomial) -> list[int]:
         return sorted({slot for p in polynomials for slot in self.field.slots(p) if slot >= len(RADICALS)})
@@ -115,6 +107,7 @@ class Factoring:
             b = self._monic(self._divide(b, content(b)))
             while not a.is_zero() and (gap := a.degrees()[slot] - b.degrees()[slot]) >= 0:
                 lead_a, lead_b = self._coefficients(a, slot)[-1], self._coefficients(b, slot)[-1]
-                a = field.product(a, lead_b, 7) - field.product(b, lead_a * field.variables[slot] ** gap, 7)
+                shifted = lead_a * field.variables[slot] ** gap
+                a = field.product(a, lead_b, ALL_RADICALS) - field.product(b, shifted, ALL_RADICALS)
             a, b = b, a
-        return self._monic(field.product(common, a, 7))
+        return self._monic(field.product(common, a, ALL_RADICALS))

@@ -8,9 +8,10 @@ relations, so in their presence a result is also tested for zero at a generic po
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from types import ModuleType
 from typing import Any
 
 import flint
@@ -19,9 +20,12 @@ import mpmath
 from ..runtime.errors import OutOfReach
 
 Polynomial = flint.fmpq_mpoly
-SLOTS = 24
-RADICALS = (2, 3, 5)
+Value = Any  # of a generator: a float, an array of them, or a number of 80 digits
+SLOTS = 24  # the most generators
+RADICALS = (2, 3, 5)  # the first generators are their roots
+ALL_RADICALS = 2 ** len(RADICALS) - 1  # as a set of bits
 MAX_TERMS = 4000
+ZERO_DIGITS = 55  # that a sum must lose, of the 80, to count as zero
 PRECISE = mpmath.mp.clone()
 PRECISE.dps = 80
 
@@ -42,7 +46,11 @@ class Generator:
 
 
 class Field:
-    """Work is counted in operations on terms, not in seconds, so every machine stops at the same place."""
+    """The generators met so far, a generic `point` of the parameters, and a `budget` of work.
+
+    Work is counted in operations on terms, not in seconds, so every machine stops at the same place.
+    The numbers in each `charge` are rough microseconds: a fixed cost for the call, and one for each term.
+    """
 
     def __init__(self, point: Mapping[str, float], budget: float) -> None:
         self.point, self.budget, self.work = point, budget, 0.0
@@ -63,6 +71,9 @@ class Field:
     def constant(self, value: int | Fraction) -> Element:
         return Element(self, self.context.constant(flint.fmpq(*value.as_integer_ratio())), self.unit, 0)
 
+    def radical(self, prime: int) -> Element:
+        return self.element(self.variables[RADICALS.index(prime)])
+
     def generator(self, generator: Generator) -> Element:
         if generator not in self.generators:
             if len(self.generators) == SLOTS:
@@ -80,6 +91,7 @@ class Field:
         return self.reduced(a * b, shared_radicals)
 
     def reduced(self, polynomial: Polynomial, radicals: int) -> Polynomial:
+        """With the squares of these `radicals`, a bit for each, replaced by their primes."""
         for slot, relation in enumerate(self.relations if radicals else ()):
             if radicals >> slot & 1:
                 polynomial = polynomial % relation
@@ -107,14 +119,16 @@ class Field:
                 root = self.variables[slot]
                 even, odd = polynomial % root, polynomial // root
                 conjugate = root if even.is_zero() else even - root * odd
-                polynomial = self.product(polynomial, conjugate, 7)
-                cofactor = self.product(cofactor, conjugate, 7)
+                polynomial = self.product(polynomial, conjugate, ALL_RADICALS)
+                cofactor = self.product(cofactor, conjugate, ALL_RADICALS)
         return cofactor, polynomial
 
-    def values(self, point: Mapping[str, Any], library: Any = PRECISE) -> list[Any]:
+    def values(
+        self, point: Mapping[str, Value], library: mpmath.MPContext | ModuleType = PRECISE
+    ) -> list[Value]:
         """The generators at `point`, by `library`'s functions: `PRECISE`, or NumPy for arrays."""
         convert = getattr(library, "mpf", float)
-        values: list[Any] = []
+        values: list[Value] = []
         for generator in self.generators:
             args = [
                 evaluate(a.top, values, convert) / evaluate(a.bottom, values, convert) for a in generator.args
@@ -141,14 +155,15 @@ class Field:
                 raise TooLarge("its expressions are not real near the defaults")
             exact = [flint.fmpq(*map(int, mpmath.libmp.to_rational(value._mpf_))) for value in values]
             exact += [flint.fmpq(0)] * (SLOTS - len(exact))
-            self._samples = exact, [x * flint.fmpq(1000 + slot**2, 999) for slot, x in enumerate(exact)]
+            each_scaled_apart = [x * flint.fmpq(1000 + slot**2, 999) for slot, x in enumerate(exact)]
+            self._samples = exact, each_scaled_apart
         self.charge(30 + len(polynomial) * int(polynomial.total_degree()) / 2)
         return polynomial(*self._samples[shaken])
 
     def vanishes(self, polynomial: Polynomial) -> bool:
         if polynomial.is_zero() or not self.has_opaque or len(polynomial) == 1:
             return polynomial.is_zero()
-        return abs(self.sample(polynomial)) * 10**55 <= abs(self.sample(polynomial, shaken=True))
+        return abs(self.sample(polynomial)) * 10**ZERO_DIGITS <= abs(self.sample(polynomial, shaken=True))
 
     def slots(self, polynomial: Polynomial) -> list[int]:
         return [slot for slot, degree in enumerate(polynomial.degrees()) if degree > 0]
@@ -171,7 +186,8 @@ def radicals_in(polynomial: Polynomial) -> int:
     return sum(1 << slot for slot, degree in enumerate(polynomial.degrees()[: len(RADICALS)]) if degree > 0)
 
 
-def evaluate(polynomial: Polynomial, values: list[Any], convert: Any) -> Any:
+def evaluate(polynomial: Polynomial, values: Sequence[Value], convert: Callable[[int], Value]) -> Value:
+    """The polynomial at these `values` of the generators. `convert` makes such a value of an integer."""
     return sum(
         math.prod(
             (x ** int(power) for x, power in zip(values, powers) if power), start=convert(int(c.p)) / int(c.q)
@@ -209,6 +225,10 @@ class Element:
     def size(self) -> int:
         return len(self.top) + len(self.bottom)
 
+    def at(self, values: Sequence[Value]) -> mpmath.mpf:
+        """To 80 digits, where the generators have these `Field.values`."""
+        return evaluate(self.top, values, PRECISE.mpf) / evaluate(self.bottom, values, PRECISE.mpf)
+
     def vanishes(self) -> bool:
         """Whether this is zero, hidden relations included."""
         return self.field.vanishes(self.top)
@@ -216,16 +236,12 @@ class Element:
     def __neg__(self) -> Element:
         return Element(self.field, -self.top, self.bottom, self.radicals) if self else self
 
-    def __add__(self, other: Any) -> Element:
+    def __add__(self, other: Element | int) -> Element:
         field = self.field
+        if isinstance(other, int):
+            return self + field.constant(other) if other else self
         if not isinstance(other, Element):
-            return (
-                NotImplemented
-                if not isinstance(other, int)
-                else self + field.constant(other)
-                if other
-                else self
-            )
+            return NotImplemented
         if not (self and other):
             return self or other
         radicals = self.radicals | other.radicals
@@ -236,28 +252,26 @@ class Element:
         mine, theirs = self.bottom / common, other.bottom / common
         top = field.product(self.top, theirs, 0) + field.product(other.top, mine, 0)
         partial = field.fraction(top, common, radicals)
-        return partial and Element(
-            field, partial.top, field.product(partial.bottom * mine, theirs, 0), radicals
-        )
+        if not partial:
+            return partial
+        return Element(field, partial.top, field.product(partial.bottom * mine, theirs, 0), radicals)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Element:
+    def __sub__(self, other: Element | int) -> Element:
         return self + -other
 
-    def __rsub__(self, other: Any) -> Element:
+    def __rsub__(self, other: int) -> Element:
         return -self + other
 
-    def __mul__(self, other: Any) -> Element:
+    def __mul__(self, other: Element | int) -> Element:
         field = self.field
-        if not isinstance(other, Element):
-            if not isinstance(other, int):
-                return NotImplemented
-            return (
-                Element(field, self.top * other, self.bottom, self.radicals) if other and self else field.zero
-            )
+        if not isinstance(other, (Element, int)):
+            return NotImplemented
         if not (self and other):
             return field.zero
+        if isinstance(other, int):
+            return Element(field, self.top * other, self.bottom, self.radicals)
         shared, radicals = self.radicals & other.radicals, self.radicals | other.radicals
         a, b = field.fraction(self.top, other.bottom, 0), field.fraction(other.top, self.bottom, 0)
         top, bottom = field.product(a.top, b.top, shared), field.product(a.bottom, b.bottom, 0)
@@ -276,12 +290,12 @@ class Element:
         lead = bottom.leading_coefficient()
         return field.fraction(self.bottom * cofactor / lead, bottom / lead, radicals_in(cofactor))
 
-    def __truediv__(self, other: Any) -> Element:
+    def __truediv__(self, other: Element | int) -> Element:
         if isinstance(other, int):
             return Element(self.field, self.top / other, self.bottom, self.radicals) if self else self
         if not isinstance(other, Element):
             return NotImplemented
-        return self and self * other.inverse()
+        return self * other.inverse() if self else self
 
     def __rtruediv__(self, other: int) -> Element:
         return self.inverse() * other if other else self.field.zero

@@ -3,13 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import flint
 import sympy
 
 from .factoring import Factoring
-from .field import SLOTS, Element, Field, Polynomial
+from .field import ALL_RADICALS, SLOTS, Element, Field, Polynomial
 
 # A generator's slot, and "value" or, for an angle, "cos", "sin", "half cos" or "half sin".
 Atom = tuple[int, str]
@@ -17,11 +18,26 @@ Atom = tuple[int, str]
 Factor = tuple[tuple[int, tuple[tuple[Atom, int], ...]], ...]
 
 _ROLES = ("value", "cos", "sin", "half cos", "half sin")
+_STRIDE = len(_ROLES)  # each generator has that many variables, one for each role
+_HALF_COS, _HALF_SIN = _ROLES.index("half cos"), _ROLES.index("half sin")
 
 
 class Formula(NamedTuple):
     constant: Element  # in the radicals alone
     powers: Mapping[Factor, int]
+
+
+@dataclass
+class _Form:
+    """A `power` of a polynomial in t = S/C, read as homogeneous in the half angles' C and S."""
+
+    polynomial: Polynomial
+    degrees: Counter[int]
+    power: int
+
+    def times(self, other: "_Form", power: int, field: Field) -> "_Form":
+        product = field.product(self.polynomial, other.polynomial, ALL_RADICALS)
+        return _Form(product, self.degrees + other.degrees, power)
 
 
 class Formulas:
@@ -32,7 +48,7 @@ class Formulas:
 
     def __init__(self, field: Field) -> None:
         self.field, self.factoring = field, Factoring(field)
-        self._context = flint.fmpq_mpoly_ctx.get(("y", SLOTS * len(_ROLES)), "lex")
+        self._context = flint.fmpq_mpoly_ctx.get(("y", SLOTS * _STRIDE), "lex")
         self._factors: dict[str, tuple[flint.fmpq, Factor]] = {}
         self._formulas: dict[tuple[Element, bool], Formula] = {}
 
@@ -56,39 +72,37 @@ class Formulas:
         field = self.field
         constant, numbered = self.factoring.factor(x)
         # Each prime of degree m in t = S/C is a form of degree m in C and S, over C^m.
-        forms: list[list[Any]] = []
+        forms: list[_Form] = []
         half_cosines: Counter[int] = Counter()
         for number, power in numbered.items():
             prime = self.factoring.primes[number]
             degrees = self._degrees(prime)
             half_cosines.subtract({slot: degree * power for slot, degree in degrees.items()})
             if not any(prime == field.variables[slot] ** 2 + 1 for slot in degrees):
-                forms.append([prime, degrees, power])
-        forms += [[field.unit, Counter([slot]), power] for slot, power in half_cosines.items()]
+                forms.append(_Form(prime, degrees, power))
+        forms += [_Form(field.unit, Counter([slot]), power) for slot, power in half_cosines.items()]
 
         # Two odd forms make a polynomial in the whole angle. Those with opposite roots are the natural pair.
-        odd = [form for form in forms if any(degree % 2 for degree in form[1].values())]
+        odd = [form for form in forms if any(degree % 2 for degree in form.degrees.values())]
         for index, first in enumerate(odd):
             for second in odd[index + 1 :]:
-                if (
-                    first[2] * second[2] > 0
-                    and first[1] == second[1]
-                    and self._opposite(first[0], second[0], first[1])
-                ):
-                    power = min(first[2], second[2], key=abs)
-                    first[2], second[2] = first[2] - power, second[2] - power
-                    forms.append([field.product(first[0], second[0], 7), first[1] + second[1], power])
+                alike = first.power * second.power > 0 and first.degrees == second.degrees
+                if alike and self._opposite(first.polynomial, second.polynomial, first.degrees):
+                    power = min(first.power, second.power, key=abs)
+                    first.power -= power
+                    second.power -= power
+                    forms.append(first.times(second, power, field))
         for form in odd if whole_angles else ():
-            pairs = int(form[2] / 2)
-            forms.append([field.product(form[0], form[0], 7), form[1] + form[1], pairs])
-            form[2] -= 2 * pairs
+            pairs = int(form.power / 2)
+            forms.append(form.times(form, pairs, field))
+            form.power -= 2 * pairs
 
         powers: Counter[Factor] = Counter()
-        for polynomial, degrees, power in forms:
-            if power:
-                scale, factor = self._trigonometric(polynomial, degrees)
-                constant *= field.element(field.unit * scale**power)
-                powers[factor] += power
+        for form in forms:
+            if form.power:
+                scale, factor = self._trigonometric(form.polynomial, form.degrees)
+                constant *= field.element(field.unit * scale**form.power)
+                powers[factor] += form.power
         return Formula(constant, {factor: power for factor, power in powers.items() if power})
 
     def _opposite(self, first: Polynomial, second: Polynomial, degrees: Counter[int]) -> bool:
@@ -112,23 +126,25 @@ class Formulas:
         context = self._context
         terms: dict[tuple[int, ...], flint.fmpq] = {}
         for powers, c in polynomial.terms():
-            spread = [0] * (SLOTS * len(_ROLES))
+            spread = [0] * (SLOTS * _STRIDE)
             for slot, power in enumerate(powers):
                 if slot in degrees:
-                    spread[slot * 5 + 3], spread[slot * 5 + 4] = degrees[slot] - power, power
+                    spread[slot * _STRIDE + _HALF_COS] = degrees[slot] - power
+                    spread[slot * _STRIDE + _HALF_SIN] = power
                 else:
-                    spread[slot * 5] = power
+                    spread[slot * _STRIDE] = power
             terms[tuple(spread)] = c
         # Each monomial in the other generators gets the form that suits it.
-        groups: dict[tuple[int, ...], dict] = {}
+        groups: dict[tuple[int, ...], dict[tuple[int, ...], flint.fmpq]] = {}
         for powers, c in terms.items():
-            groups.setdefault(powers[::5], {})[powers] = c
+            groups.setdefault(powers[::_STRIDE], {})[powers] = c
         total = context.constant(0)
         for group in groups.values():
             part = context.from_dict(group)
             for slot, degree in degrees.items():
                 if degree % 2 == 0:
-                    part = _in_whole_angle(part, *(context.gen(slot * 5 + role) for role in range(1, 5)))
+                    functions = (context.gen(slot * _STRIDE + role) for role in range(1, _STRIDE))
+                    part = _in_whole_angle(part, *functions)
             total += part
         return total
 
@@ -187,7 +203,9 @@ def _as_factor(polynomial: Polynomial) -> tuple[flint.fmpq, Factor]:
     return scale, tuple(
         (
             int(c / scale),
-            tuple(((i // 5, _ROLES[i % 5]), int(power)) for i, power in enumerate(powers) if power),
+            tuple(
+                ((i // _STRIDE, _ROLES[i % _STRIDE]), int(power)) for i, power in enumerate(powers) if power
+            ),
         )
         for powers, c in polynomial.terms()
     )
@@ -221,7 +239,8 @@ class Symbolic:
         generator = self.formulas.field.generators[slot]
         args = [self(arg) for arg in generator.args]
         if generator.kind == "angle":
-            return getattr(sympy, role[-3:])(args[0] / 2 if role.startswith("half") else args[0])
+            angle = args[0] / 2 if role.startswith("half") else args[0]
+            return sympy.cos(angle) if role.endswith("cos") else sympy.sin(angle)
         if generator.kind == "parameter":
             return self.symbols[generator.name]
         if generator.kind == "radical":

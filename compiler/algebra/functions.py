@@ -1,19 +1,22 @@
 """The way into the field: expressions, with their angles, roots and absolute values."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..lattice.cell import Parameter
 from ..lattice.expression import ARITHMETIC, FUNCTIONS, Expr, evaluator
-from .field import RADICALS, Element, Field, Generator, Polynomial, evaluate
+from .field import RADICALS, Element, Field, Generator, Polynomial, evaluate, radicals_in
+from .radicals import denested_root, leading_number
 
 _TRIGONOMETRIC = ("sin", "cos", "tan")
-_MAX_MULTIPLE = 12
+_MAX_MULTIPLE = 12  # of a base angle; beyond it, an angle gets a generator of its own
+_MAX_EXPONENT = 200  # beyond it, a power is opaque
+_FARTHEST = 1e12  # how far an unbounded range is sampled
 _NEVER_NEGATIVE = ("radical", "pi", "sqrt", "abs", "exp", "cosh", "acos", "^")
 _SMALL_PRIMES = [p for p in range(2, 200) if all(p % q for q in range(2, p))]
 
@@ -45,11 +48,10 @@ class Functions:
         self.field = field
         self.parameters = {parameter.name: parameter for parameter in parameters}
         self.assumed: list[Element] = []
-        self._steps: dict[
-            Element, list[Fraction]
-        ] = {}  # for each kind of angle, the base angles' multipliers
+        # For each kind of angle, the multipliers of its base angles.
+        self._steps: dict[Element, list[Fraction]] = {}
         self._roots: dict[Element, Element] = {}
-        operations: dict[str, Any] = {
+        operations: dict[str, Callable[..., Element]] = {
             **ARITHMETIC,
             **{name: partial(self._opaque, name) for name in FUNCTIONS},
             "number": field.constant,
@@ -64,13 +66,10 @@ class Functions:
         self.value = evaluator(operations, _Parameters(field))
         self._choose_base_angles(expressions)
 
-    def radical(self, prime: int) -> Element:
-        return self.field.element(self.field.variables[RADICALS.index(prime)])
-
     def _opaque(self, kind: str, *args: Element) -> Element:
         if not args[0] and kind in ("asin", "atan", "sinh", "tanh", "exp", "cosh"):
             return self.field.constant(int(kind in ("exp", "cosh")))
-        if kind == "log" and args[0] == self.field.one or kind == "acos" and args[0] == self.field.one:
+        if kind in ("log", "acos") and args[0] == self.field.one:
             return self.field.zero
         return self.field.generator(Generator(kind, args, parameters=self._names(*args), opaque=True))
 
@@ -79,7 +78,7 @@ class Functions:
 
     def _power(self, base: Element, exponent: Element) -> Element:
         power = _rational(exponent)
-        if power is None or power.denominator > 2 or abs(power) > 200:
+        if power is None or power.denominator > 2 or abs(power) > _MAX_EXPONENT:
             return self._opaque("^", base, exponent)
         return (base if power.denominator == 1 else self.sqrt(base)) ** power.numerator
 
@@ -142,7 +141,7 @@ class Functions:
         for unit, multiplier in self._terms(angle):
             step, count, twelfths = self._split(unit, multiplier)
             if twelfths:
-                root2, root6 = self.radical(2), self.radical(2) * self.radical(3)
+                root2, root6 = field.radical(2), field.radical(2) * field.radical(3)
                 total = total.plus(Turn((root6 + root2) / 4, (root6 - root2) / 4).times(twelfths))
             if count:
                 base = unit * field.constant(step)
@@ -191,20 +190,32 @@ class Functions:
             while whole % prime**2 == 0:
                 whole, root = whole // prime**2, root * prime
             if whole % prime == 0 and prime in RADICALS:
-                whole, root = whole // prime, root * self.radical(prime)
+                whole, root = whole // prime, root * field.radical(prime)
         if math.isqrt(whole) ** 2 == whole:
             whole, root = 1, root * math.isqrt(whole)
-        inside *= whole
-        return root * self.abs(outside) * (field.one if inside == field.one else self._opaque("sqrt", inside))
+        return root * self.abs(outside) * self._square_free_root(inside * whole)
+
+    def _square_free_root(self, x: Element) -> Element:
+        """The root of a number, such as √(2 + √3), is often a sum of the field's own radicals."""
+        field = self.field
+        if x == field.one:
+            return x
+        if x.radicals:
+            number = leading_number(x.top, field)
+            number = number if float(number) > 0 else -number
+            rest = x / number
+            if not radicals_in(rest.top) and (root := denested_root(number)) is not None:
+                return root if rest == field.one else root * self.sqrt(rest)
+        return self._opaque("sqrt", x)
 
     def abs(self, x: Element) -> Element:
         if x.vanishes():
             return self.field.zero
-        kinds: dict[str, list[Polynomial]] = {"always": [], "in range": [], "": []}
+        kinds: dict[str, list[Polynomial]] = {"always": [], "in range": [], "unknown": []}
         for factor, power in self._factors(x)[1]:
             if power % 2:
                 kinds[self._keeps_sign(factor)].append(factor)
-        by_range, unknown = kinds["in range"], kinds[""]
+        by_range, unknown = kinds["in range"], kinds["unknown"]
         open_part, assumed = self._trigonometric(unknown), self._trigonometric(by_range)
         if by_range:
             self.assumed.append(assumed if float(assumed) > 0 else -assumed)
@@ -221,28 +232,26 @@ class Functions:
                 product /= field.element(field.variables[slot] ** 2 + 1) ** ((int(degree) + 1) // 2)
         return product
 
-    def _keeps_sign(self, factor: Polynomial) -> str:
-        """Whether `factor` keeps one sign: "always", "in range", or "" if that is not known."""
+    def _keeps_sign(self, factor: Polynomial) -> Literal["always", "in range", "unknown"]:
+        """Whether `factor` keeps one sign."""
         names = self.field.parameters(factor)
         if not names or is_one_signed(self.field, factor, self.parameters):
             return "always"
         low, high = self.parameters[min(names)].bounds
         if len(names) > 1:
-            return ""
+            return "unknown"
         inside = np.linspace(0, 1, 2001)[1:-1].tolist() + [1e-9, 1 - 1e-9]
-        low, high = max(low, -1e12), min(high, 1e12)
+        low, high = max(low, -_FARTHEST), min(high, _FARTHEST)
         samples = np.sinh(np.interp(inside, [0, 1], np.arcsinh([low, high])))
         with np.errstate(all="ignore"):
             values = evaluate(factor, self.field.values({**self.field.point, min(names): samples}, np), float)
-        return "in range" if (values > 0).all() or (values < 0).all() else ""
+        return "in range" if (values > 0).all() or (values < 0).all() else "unknown"
 
 
 def never_negative(generator: Generator, parameters: Mapping[str, Parameter]) -> bool:
-    return (
-        generator.kind in _NEVER_NEGATIVE
-        or generator.kind == "parameter"
-        and parameters[generator.name].positive
-    )
+    if generator.kind == "parameter":
+        return parameters[generator.name].positive
+    return generator.kind in _NEVER_NEGATIVE
 
 
 def is_one_signed(field: Field, polynomial: Polynomial, parameters: Mapping[str, Parameter]) -> bool:
@@ -260,7 +269,9 @@ def _rational(x: Element) -> Fraction | None:
     return Fraction(int(value.p), int(value.q))
 
 
-class _Parameters(dict):
+class _Parameters(dict[str, Element]):
+    """Gives each parameter a generator when it is first met."""
+
     def __init__(self, field: Field) -> None:
         self.field = field
 

@@ -1,7 +1,7 @@
 """Linear algebra on NumPy arrays of field elements."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,14 @@ class Elimination(NamedTuple):
 
 
 class ExactAlgebra:
+    """The number system of the recipe, for exact elements."""
+
     refinements = 0
 
     def __init__(self, functions: Functions) -> None:
         self.field = functions.field
-        self.abs: Callable[[Any], Any] = functions.abs
-        self.root2: Any = functions.radical(2)
+        self.abs = functions.abs
+        self.root2 = self.field.radical(2)
         self.saddle_determinant = self.field.one
 
     def zeros(self, *shape: int) -> np.ndarray:
@@ -37,7 +39,7 @@ class ExactAlgebra:
 
     def scatter(
         self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-    ) -> Any:
+    ) -> np.ndarray:
         matrix = self.zeros(*shape)
         np.add.at(matrix, (rows, columns), values)
         return matrix
@@ -102,7 +104,9 @@ class ExactAlgebra:
     def solve(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
         return self._solved(matrix, right)[0] if any(right.flat) else self.zeros(*right.shape)
 
-    def saddle_solver(self, stiffness: np.ndarray, constraints: np.ndarray, kept: np.ndarray) -> Callable:
+    def saddle_solver(
+        self, stiffness: np.ndarray, constraints: np.ndarray, kept: np.ndarray
+    ) -> Callable[[np.ndarray], np.ndarray]:
         whole = np.block(
             [[stiffness, constraints.T], [constraints, self.zeros(len(constraints), len(constraints))]]
         )
@@ -118,9 +122,8 @@ class ExactAlgebra:
     ) -> tuple[np.ndarray, tuple[int, ...]]:
         """A basis in columns, and the rows where it is the identity: `preferred`, or the first possible."""
         size = matrix.shape[1]
-        order = [column for column in reversed(range(size)) if column not in preferred] + sorted(preferred)[
-            ::-1
-        ]
+        others = [column for column in reversed(range(size)) if column not in preferred]
+        order = others + sorted(preferred, reverse=True)
         rows, pivots, _ = self.eliminate(matrix, order)
         free = [column for column in range(size) if column not in pivots]
         basis = self.zeros(size, len(free))
