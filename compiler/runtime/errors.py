@@ -2,8 +2,12 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_GATHERED: ContextVar[list[str] | None] = ContextVar("gathered warnings", default=None)
 
 
 class CompilerError(Exception):
@@ -36,12 +40,26 @@ class CriticalValueWarning(RuntimeWarning):
 
 def warn(message: str, category: type[Warning] = CompilerWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if (gathered := _GATHERED.get()) is not None:
+        gathered.append(message)
+        return
     package = __name__.partition(".")[0]
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == package:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """In the block, our warnings go to this list. Unlike `catch_warnings`, it leaves other threads alone."""
+    messages: list[str] = []
+    token = _GATHERED.set(messages)
+    try:
+        yield messages
+    finally:
+        _GATHERED.reset(token)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
