@@ -6,7 +6,6 @@ import compiler
 from compiler.api import cell_of
 from compiler.mechanics.network import elastic_network
 from compiler.mechanics.rows import float_rows
-from compiler.verification.bloch_check import bloch_matrix
 
 from .timing import assert_agree, compare, comparison_header, median_times
 
@@ -16,7 +15,7 @@ def measure(lattice: compiler.Lattice, target: float, accurate_target: float | N
     rows = float_rows(elastic_network(cell), cell.defaults)
     n = rows.network.unknown_count
     q = np.random.default_rng(0).uniform(-np.pi, np.pi, (100_000 // n, 2))
-    C = np.array([bloch_matrix(rows, vector) for vector in q])  # the masses and stiffnesses are 1
+    C = np.array([rows.bloch_matrix(vector) for vector in q])  # the masses and stiffnesses are 1
     D = C.conj().mT @ C
     jobs = {"ours": lambda: kernels.bands(q, threads=1), "eigvalsh": lambda: np.linalg.eigvalsh(D)}
     assert_agree(jobs["ours"]() ** 2, jobs["eigvalsh"](), 1e-12)

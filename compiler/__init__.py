@@ -1,37 +1,35 @@
-"""Exact second-order homogenization of periodic lattices, compiled to fast kernels.
+"""Exact homogenization of periodic lattices, compiled to fast kernels.
 
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
 from importlib import import_module
-from typing import Any
 
 __version__ = "0.1.0"
 
-# Imported on first use, so that loading cached kernels never pays for SymPy or matplotlib.
-_HOMES = {
-    "CompilerError": "runtime.errors",
-    "CompilerWarning": "runtime.errors",
-    "CriticalValueWarning": "runtime.errors",
-    "Lattice": "api",
-    "read": "api",
-    "homogenize": "api",
-    "classify": "api",
-    "load": "api",
-    "elastic_constants": "engineering.elasticity",
-    "band_path": "waves.paths",
-    "band_gaps": "waves.spectrum",
-    "density_of_states": "waves.spectrum",
-    "scan": "waves.zero_modes",
-    "sweep": "sweeps.sweep",
-    "import_cell": "io.cell",
-    "import_catalogue": "io.catalogue",
-    "draw": "figures.drawing",
+# Each public name, by the module that defines it. They are imported on first use, so that loading cached
+# kernels never pays for SymPy or matplotlib. __init__.pyi lists the same for type checkers.
+_NAMES = {
+    "runtime.errors": ("CompilerError", "CompilerWarning", "CriticalValueWarning"),
+    "runtime.kernels": ("Kernels",),
+    "lattice.geometry": ("Geometry", "MemberGeometry"),
+    "homogenization.model": ("Model",),
+    "present.report": ("Report",),
+    "api": ("Lattice", "read", "homogenize", "classify", "load"),
+    "engineering.elasticity": ("elastic_constants",),
+    "waves.paths": ("BandPath", "band_path"),
+    "waves.spectrum": ("BandGaps", "DensityOfStates", "band_gaps", "density_of_states"),
+    "waves.zero_modes": ("scan",),
+    "figures.drawing": ("draw",),
+    "io.cell": ("import_cell",),
+    "io.catalogue": ("import_catalogue",),
+    "sweeps.sweep": ("sweep",),
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'compiler' has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

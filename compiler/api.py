@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from .lattice import transforms
 from .lattice.cell import Cell
 from .lattice.expression import Expr
+from .lattice.geometry import Geometry, geometry_at
 from .lattice.parser import to_expression
-from .lattice.reading import read_cell
-from .lattice.schema import at, make_cell
+from .lattice.reading import parse_cell, read_cell
+from .lattice.schema import Entry, at, make_cell
+from .lattice.settings import checked_point
 from .runtime.errors import InputError
+from .runtime.tensors import checked_order
 
 if TYPE_CHECKING:
     from .homogenization.model import Model
@@ -22,22 +26,26 @@ if TYPE_CHECKING:
 class Lattice:
     """A periodic lattice. It is immutable: each method returns a new one.
 
-    The keywords are the keys of a lattice file, with dicts for its tables::
+    The keywords are the keys of a lattice file, with dicts for its tables. `read` gives the lattice in a
+    file, or one from the catalogue.
 
-        Lattice(basis=[[1, 0], [0, 1]], nodes={"A": [0, 0]}, parameters={"k": 1},
-                springs=[{"nodes": ["A", "A"], "cell": [1, 0], "k": "k"}, ...])
+    Example:
+        >>> springs = [{"nodes": ["A", "A"], "cell": cell, "k": "k"} for cell in ([1, 0], [0, 1])]
+        >>> basis, nodes = [[1, 0], [0, 1]], {"A": [0, 0]}
+        >>> compiler.Lattice(basis=basis, nodes=nodes, parameters={"k": 1}, springs=springs)
+        <Lattice lattice: 2D, 1 nodes, 2 members, parameters: k>
     """
 
     __slots__ = ("_cell",)
     _cell: Cell
 
-    def __init__(self, **tables: Any) -> None:
+    def __init__(self, **tables: Entry) -> None:
         object.__setattr__(self, "_cell", make_cell(tables))
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Lattice is immutable: use fix, enrich or supercell to get a new one")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[Cell], Lattice], tuple[Cell]]:
         return lattice_of, (self._cell,)
 
     def __eq__(self, other: object) -> bool:
@@ -49,15 +57,22 @@ class Lattice:
     def __repr__(self) -> str:
         sizes = f"{len(self.nodes)} nodes, {len(self._cell.members)} members"
         parameters = ", ".join(self.parameters) or "none"
-        return f"<Lattice {self.name}: {self.dimension}D, {sizes}, parameters: {parameters}>"
+        return f"<Lattice {self.name}: {self._cell.kinematics.title}, {sizes}, parameters: {parameters}>"
 
     @property
     def name(self) -> str:
+        """The file's `name`, or else its stem."""
         return self._cell.name
 
     @property
     def dimension(self) -> int:
+        """That of the space, d."""
         return self._cell.dimension
+
+    @property
+    def period(self) -> int:
+        """The number of translations, p. It is less than the dimension for a rod or a plate."""
+        return self._cell.period
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -69,10 +84,14 @@ class Lattice:
         """The nodes' names, in the order of `y`."""
         return self._cell.node_names
 
-    def fix(self, /, **values: Any) -> Lattice:
+    def fix(self, /, **values: Entry) -> Lattice:
         """Replace parameters, exactly, by numbers, expression strings, SymPy expressions or "rigid".
 
         A float means its shortest decimal, unless that is within rounding of a special value of the lattice.
+
+        Example:
+            >>> compiler.read("kagome").fix(phi0="pi/6", k="rigid").parameters
+            {'ell': 1.0}
         """
         cell = self._cell
         exact: dict[str, Expr] = {}
@@ -94,6 +113,10 @@ class Lattice:
         """Keep these declared modes as fields for all parameter values (Audoly et al., section 5).
 
         "auto" takes the mechanisms that appear at the singular value nearest to the defaults.
+
+        Example:
+            >>> compiler.load(compiler.read("kagome").enrich("theta")).fields
+            ('e11', 'e22', 'e12', 'theta')
         """
         names = [name for mode in modes for name in ([mode] if isinstance(mode, str) else mode)]
         automatic = "auto" not in [mode.name for mode in self._cell.modes] and ("auto" in names or not names)
@@ -104,12 +127,91 @@ class Lattice:
             cell = enrich_automatically(cell)
         return lattice_of(cell)
 
-    def supercell(self, *size: Any) -> Lattice:
-        """The same lattice on a larger cell: `supercell(2, 2)`, or `supercell([[1, 1], [-1, 1]])`."""
+    def supercell(self, *size: Entry) -> Lattice:
+        """The same lattice on a larger cell. Copy i of the node A is named A_i.
+
+        Args:
+            size: a multiple for each translation, or the new translations as rows of whole numbers, such as
+                `[[1, 1], [-1, 1]]`.
+
+        Example:
+            >>> compiler.read("square").supercell(2, 1).nodes
+            ('A_1', 'A_2')
+        """
         return lattice_of(transforms.supercell(self._cell, size[0] if len(size) == 1 else size))
 
+    def strip(self, n: int) -> Lattice:
+        """A rod or a plate that is `n` cells thick along the last translation.
+
+        That translation is dropped, with the members that it cuts and any nodes that they leave loose. The
+        rest is turned so that the first translation runs along +x, and the second lies in the xy plane. For
+        another cut, take a `supercell` first.
+
+        Example:
+            >>> compiler.load(compiler.read("triangular").strip(3)).fields
+            ('e11', 'ky')
+        """
+        from .lattice.strips import strip
+
+        return lattice_of(strip(self._cell, n))
+
+    def refine(self, n: int) -> Lattice:
+        """The lattice with `n` segments in every beam. That makes `bands` better, and changes no modulus.
+
+        Example:
+            >>> compiler.load(compiler.read("square_frame").refine(2)).bands([0.1, 0.2]).shape
+            (9,)
+        """
+        return lattice_of(transforms.refine(self._cell, n))
+
+    def with_material(self, /, **keys: Entry) -> Lattice:
+        """The lattice with these keys of [material] set. What a member states for itself still holds.
+
+        Args:
+            keys: `E`, `nu`, `density`, `strength` or `expansion`, each a number or an expression.
+
+        Example:
+            >>> compiler.read("octet").with_material(density=4430).to_dict()["material"]["density"]
+            4430
+        """
+        changes = {}
+        for key, value in keys.items():
+            with at(key):
+                changes[key] = to_expression(value, self._cell.defaults)
+        return lattice_of(transforms.with_material(self._cell, changes))
+
+    def geometry(self, values: Mapping[str, float | str] | None = None) -> Geometry:
+        """The basis, the nodes' positions and the members, in numbers.
+
+        Args:
+            values: parameters' names, each with a number or a constant expression. The rest take their
+                defaults.
+
+        Example:
+            >>> compiler.read("kagome").geometry({"phi0": "pi/6"}).positions.shape
+            (3, 2)
+        """
+        return geometry_at(self._cell, checked_point(self._cell, values))
+
+    def to_dict(self) -> dict[str, Entry]:
+        """The keys of this lattice's file, in plain dicts, lists, numbers and strings.
+
+        Example:
+            >>> lattice = compiler.read("kagome")
+            >>> compiler.Lattice(**lattice.to_dict()) == lattice
+            True
+        """
+        from .lattice.writing import cell_tables
+
+        return cell_tables(self._cell)
+
     def to_toml(self) -> str:
-        """The text of a lattice file that describes this lattice."""
+        """The text of a lattice file that describes this lattice.
+
+        Example:
+            >>> compiler.read("square").to_toml().splitlines()[:2]
+            ['format = 1', 'name = "square"']
+        """
         from .lattice.writing import cell_text
 
         return cell_text(self._cell)
@@ -133,34 +235,88 @@ def cell_of(lattice: LatticeLike) -> Cell:
 
 
 def read(source: LatticeLike) -> Lattice:
-    """The lattice with this catalogue name, or in this file."""
+    """The lattice with this catalogue name, or in this TOML file.
+
+    Example:
+        >>> compiler.read("kagome")
+        <Lattice kagome: 2D, 3 nodes, 6 members, parameters: phi0, k, ell>
+    """
     return lattice_of(cell_of(source))
 
 
-def homogenize(lattice: LatticeLike, *, rank_deficiency: int | None = None) -> Model:
+def homogenize(lattice: LatticeLike, *, rank_deficiency: int | None = None, order: int = 2) -> Model:
     """The effective tensors in closed form, with the free parameters generic.
 
-    `rank_deficiency`, if given, is asserted. A derivation that is out of reach raises within seconds.
+    A derivation that is out of reach raises a `CompilerError`, which names the way out.
+
+    Args:
+        lattice: a `Lattice`, a catalogue name or a path.
+        rank_deficiency: if given, it is asserted: the number of periodic mechanisms and rigid self-stresses.
+        order: the highest total order of gradients in the energy, from 2 to 8.
+
+    Example:
+        >>> compiler.homogenize("kagome").K0[2, 2]
+        sqrt(3)*k/4
     """
     from . import pipeline
 
-    return pipeline.homogenize(cell_of(lattice), rank_deficiency)
+    return pipeline.homogenize(cell_of(lattice), rank_deficiency, checked_order(order))
 
 
 def classify(lattice: LatticeLike, *, rank_deficiency: int | None = None) -> Report:
-    """The mechanisms, the class, the reduced model and the special values. Print it, or see `Report`."""
+    """The mechanisms, the class, the reduced model and the special values. Print it, or see `Report`.
+
+    Args:
+        lattice: a `Lattice`, a catalogue name or a path. Its free parameters are taken as generic.
+        rank_deficiency: if given, it is asserted, as in `homogenize`.
+
+    Example:
+        >>> compiler.classify("kagome").to_dict()["class"]
+        'persistent-mechanism'
+    """
     from . import pipeline
 
     return pipeline.classify(cell_of(lattice), rank_deficiency)
 
 
-def load(lattice: LatticeLike, method: str = "auto") -> Kernels:
-    """Compiled kernels, from the cache or built now. `method` is "auto", "closed-form" or "solve"."""
+def load(lattice: LatticeLike, method: str = "auto", order: int = 2) -> Kernels:
+    """Compiled kernels, from the cache or built now.
+
+    Args:
+        lattice: a `Lattice`, a catalogue name or a path.
+        method: "closed-form" compiles formulas, and "solve" a solver of the cell problem. "auto" takes the
+            closed form if that is small.
+        order: the highest total order of gradients in `modulus` and `energy`, from 2 to 8.
+
+    Example:
+        >>> compiler.load("kagome").K0(phi0=[0.3, 0.6]).shape
+        (2, 3, 3)
+    """
     from .packaging import cache
 
-    cell = cell_of(lattice)
-    if (kernels := cache.lookup(cell, method)) is None:
+    cell, order = cell_of(lattice), checked_order(order)
+    if (kernels := cache.lookup(cell, method, order)) is None:
         from . import pipeline
 
-        kernels = pipeline.build(cell, method)
+        kernels = pipeline.build(cell, method, order)
     return kernels
+
+
+def rebuilt(description: Mapping[str, Entry]) -> Kernels:
+    """Kernels in place of those that another release has described."""
+    lattice = lattice_of(parse_cell(description["lattice"], description["name"]))
+    return load(lattice, description["method"], description.get("order", 2))
+
+
+def kernels_of(source: object) -> Kernels | None:
+    """`source` as this release's kernels, if it is kernels or a generated package of any release."""
+    from .runtime.kernels import Kernels, restored
+
+    # A package has classes of its own, so its kernels are taken apart as they would be for a pickle.
+    kernels = getattr(source, "_kernels", source)
+    if isinstance(kernels, Kernels):
+        return kernels
+    if type(kernels).__name__ != "Kernels":
+        return None
+    stored = kernels.__reduce__()[1]
+    return restored(*(stored[0] if len(stored) == 1 else stored))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -15,12 +16,15 @@ from .lattice.cell import Cell
 from .mechanics.network import elastic_network
 from .packaging import cache
 from .present import summary
+from .runtime.bundle import Bundle
+from .runtime.calls import Library
 from .runtime.errors import InputError, OutOfReach, warn
 from .runtime.kernels import Kernels
 from .runtime.libraries import FLAGS, library_for
 from .runtime.toolchain import Build
 
 if TYPE_CHECKING:
+    from .codegen.sources import Sources
     from .present.report import Report
 
 # The rule for `auto`, in counts and not in seconds, so that every machine takes the same method.
@@ -34,18 +38,23 @@ def surveys(cell: Cell) -> tuple[Survey, Survey]:
     return generic_survey(elastic_network(cell))
 
 
-def homogenize(cell: Cell, rank_deficiency: int | None = None) -> Model:
+def homogenize(cell: Cell, rank_deficiency: int | None = None, order: int = 2) -> Model:
     assert_rank_deficiency(cell, rank_deficiency)
     with _naming_the_way_out(cell):
-        return model_of(Derivation(surveys(cell)[0], PATIENT_BUDGET))
+        return model_of(Derivation(surveys(cell)[0], _patient_budget(order)), order)
 
 
-def model_if_cheap(cell: Cell, method: str) -> Model | None:
+def _patient_budget(order: int) -> float:
+    """Who asks for a higher order in closed form will wait longer for it."""
+    return PATIENT_BUDGET * (order - 1) ** 2
+
+
+def model_if_cheap(cell: Cell, method: str, order: int = 2) -> Model | None:
     """The closed form to check kernels against: theirs if they have one, and else one that comes quickly."""
     try:
         if method == "closed-form":
-            return homogenize(cell)
-        return model_of(promising_derivation(surveys(cell)[0]))
+            return homogenize(cell, order=order)
+        return model_of(promising_derivation(surveys(cell)[0]), order)
     except TooLarge:
         return None
 
@@ -63,49 +72,57 @@ def classify(cell: Cell, rank_deficiency: int | None = None) -> Report:
         return Report(numeric_findings(generic, default))
 
 
-def build(cell: Cell, method: str, progress: Callable[[str], None] = lambda stage: None) -> Kernels:
+def build(
+    cell: Cell, method: str, order: int = 2, progress: Callable[[str], None] = lambda stage: None
+) -> Kernels:
+    """Surveys the cell, writes its C by `method`, compiles that, and keeps it in the cache."""
     from .codegen.sources import Sources
 
     with Build(FLAGS) as job:
         progress("finding the mechanisms")
         generic, default = surveys(cell)
-        sources = Sources(cell)
+        sources = Sources(cell, order)
         job.start(sources.early_files(), sources.bands_unit)
-
-        bundle, reason = None, "as asked"
-        if method == "closed-form":
-            progress("deriving the closed form")
-            with _naming_the_way_out(cell):
-                derivation = Derivation(generic, PATIENT_BUDGET)
-                bundle = sources.closed_form(derivation, PATIENT_TERMS)
-        elif method == "auto":
-            try:
-                if (unknowns := generic.numeric.network.unknown_count) > QUICK_UNKNOWNS:
-                    raise TooLarge(f"its cell has {unknowns} unknowns")
-                progress("deriving the closed form")
-                derivation = promising_derivation(generic, QUICK_BUDGET)
-                bundle, reason = (
-                    sources.closed_form(derivation, QUICK_TERMS, ROUNDING_GROWTH),
-                    "since it is small",
-                )
-            except TooLarge as why:
-                reason = f"since {why}"
-        if bundle is None:
-            progress("laying out the solver")
-            bundle = sources.solver(generic)
+        bundle, derivation, reason = _written(sources, generic, method, progress)
 
         progress("compiling the C")
         job.start(bundle.files, f"{sources.prefix}.c")
-        exact = derivation if bundle.description["method"] == "closed-form" else None
-        doubts = [] if exact else [f"{cell.name}: {doubt}" for doubt in generic.doubts()]
-        bundle.description.update(
-            warnings=doubts, summary=summary.build_summary(generic, default, exact, reason)
-        )
-        library = library_for(bundle, build=job)
+        doubts = () if derivation else tuple(f"{cell.name}: {doubt}" for doubt in generic.doubts())
+        text = summary.build_summary(generic, default, derivation, reason)
+        bundle = Bundle(replace(bundle.description, warnings=doubts, summary=text), bundle.files)
+        path = library_for(bundle.code, build=job)
     cache.remember(cell, method, bundle)
     for doubt in doubts:
         warn(doubt)
-    return Kernels(bundle, library)
+    return Kernels(Library(bundle, path))
+
+
+def _written(
+    sources: Sources, generic: Survey, method: str, progress: Callable[[str], None]
+) -> tuple[Bundle, Derivation | None, str]:
+    """The C, the derivation if it is a closed form, and the reason for that method."""
+    reason = "as asked"
+    if method == "closed-form":
+        progress("deriving the closed form")
+        with _naming_the_way_out(sources.cell):
+            derivation = Derivation(generic, _patient_budget(sources.order))
+            return (
+                sources.closed_form(derivation, PATIENT_TERMS * (sources.order - 1) ** 2),
+                derivation,
+                reason,
+            )
+    if method == "auto":
+        try:
+            if (unknowns := generic.numeric.network.unknown_count) > QUICK_UNKNOWNS:
+                raise TooLarge(f"its cell has {unknowns} unknowns")
+            progress("deriving the closed form")
+            derivation = promising_derivation(generic, QUICK_BUDGET)
+            bundle = sources.closed_form(derivation, QUICK_TERMS, ROUNDING_GROWTH)
+            return bundle, derivation, "since it is small"
+        except TooLarge as why:
+            reason = f"since {why}"
+    progress("laying out the solver")
+    return sources.solver(generic), None, reason
 
 
 def assert_rank_deficiency(cell: Cell, claimed: int | None) -> None:

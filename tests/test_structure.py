@@ -33,10 +33,17 @@ def test_the_runtime_stands_alone():
     assert not [layer for path in (PACKAGE / "runtime").rglob("*.py") for layer in imported_layers(path)]
 
 
-def test_the_public_names_are_those_that_we_keep():
-    assert set(compiler.__all__) == {
+def test_the_released_names_stay_public():
+    assert set(compiler.__all__) >= {
         *("Lattice", "read", "homogenize", "classify", "load", "elastic_constants", "sweep", "draw"),
         *("scan", "band_path", "band_gaps", "density_of_states", "import_cell", "import_catalogue"),
         *("CompilerError", "CompilerWarning", "CriticalValueWarning"),
     }
     assert all(callable(getattr(compiler, name)) for name in compiler.__all__)
+
+
+def test_type_checkers_see_the_same_names():
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_text(encoding="utf-8"))
+    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
+    homes = {alias.asname: f"compiler.{node.module}" for node in imports for alias in node.names}
+    assert homes == {name: getattr(compiler, name).__module__ for name in compiler.__all__}

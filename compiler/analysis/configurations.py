@@ -44,9 +44,9 @@ def openness(network: Network, point: Mapping[str, float]) -> float:
     basis, positions = network.cell.geometry(point)
     sizes = list(np.linalg.svd(basis, compute_uv=False))
     for group in network.groups:
-        if group.centring.any():
+        for a, b in group.arms:
             ends = positions[group.nodes] + group.cells @ basis
-            sizes += list(np.linalg.norm(ends[:, ::2] - ends[:, 1:2], axis=2).ravel())
+            sizes += list(np.linalg.norm(ends[:, a] - ends[:, b], axis=1))
     return min(sizes) / max(sizes) if max(sizes) else 0.0
 
 
@@ -128,7 +128,8 @@ def _margins(generic: Survey, point: Mapping[str, float]) -> list[float]:
     try:
         numeric = NumericCell(network, point)
         Ey, rank = numeric.unit_Ey, network.unknown_count - len(layout.grounded)
-        El = strain_operator(numeric.rows, 0, math.sqrt(2)) / numeric.row_norms[:, None] / numeric.length
+        El = strain_operator(numeric.rows, 0, math.sqrt(2))[..., 0] / numeric.row_norms[:, None]
+        El = El * layout.kinematics.strain_scales(numeric.length) / numeric.length
         margins[1] = least(Ey, rank)
         margins[2] = least(Ey[network.rigid], int(network.rigid.sum()) - len(layout.redundant))
         margins[3] = least(np.hstack([Ey, El]), rank + layout.strain_count - softness.affine)

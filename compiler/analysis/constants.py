@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..homogenization.softness import Survey
-from ..mechanics.strains import cross, dot
+from ..lattice.members.laws import cross, dot
 from ..runtime.errors import InputError
 from ..runtime.mandel import MANDEL
 

@@ -11,9 +11,9 @@ from ..lattice.sections import footprint
 
 
 def has_density(cell: Cell) -> bool:
-    """Whether there are beams, and each has a section."""
-    beams = [member for member in cell.members if member.kind == "beam"]
-    return bool(beams) and all(beam.section for beam in beams)
+    """Whether the lattice fills space, has beams, and gives each a section."""
+    beams = [member for member in cell.members if member.record.has_section]
+    return cell.period == cell.dimension and bool(beams) and all(beam.section for beam in beams)
 
 
 def relative_densities(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:

@@ -7,7 +7,8 @@ from ..lattice import transforms
 from ..lattice.cell import Cell
 from ..lattice.expression import Expr, as_float
 from ..lattice.parser import parse
-from ..mechanics.network import elastic_network, generic_point
+from ..lattice.placement import generic_point
+from ..mechanics.network import elastic_network
 from ..runtime.errors import InputError, warn
 from .configurations import verdict_at
 from .recognition import simple_form

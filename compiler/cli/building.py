@@ -4,17 +4,17 @@ import argparse
 import keyword
 import time
 from pathlib import Path
-from typing import Any
 
 from ..api import cell_of
 from ..lattice.cell import Cell
 from ..lattice.reading import CATALOGUE, catalogue_names, read_cell
 from ..packaging import cache
-from ..runtime.kernels import Kernels
-from .options import add_command, add_lattice_arguments, lattice_from, note
+from ..runtime.kernels import Kernels, description_of
+from ..runtime.tensors import checked_order
+from .options import Commands, add_command, add_lattice_arguments, lattice_from, note
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     build = add_command(commands, "build", "derive a lattice's moduli, and compile them to a package", _build)
     add_lattice_arguments(build)
     build.add_argument(
@@ -27,21 +27,22 @@ def register(commands: Any) -> None:
     add_lattice_arguments(check)
     for parser in (build, check):
         parser.add_argument("--method", choices=cache.METHODS, default="auto", help="default: auto")
+        parser.add_argument("--order", type=int, default=2, metavar="N", help="of the gradients (default: 2)")
 
 
-def _kernels(cell: Cell, method: str) -> Kernels:
+def _kernels(cell: Cell, method: str, order: int) -> Kernels:
     start = time.perf_counter()
 
     def progress(stage: str) -> None:
         note(f"[{time.perf_counter() - start:5.1f} s] {stage}")
 
     progress(f"read {cell.name}")
-    if kernels := cache.lookup(cell, method):
+    if kernels := cache.lookup(cell, method, checked_order(order)):
         progress("found its kernels in the cache")
         return kernels
     from ..pipeline import build
 
-    kernels = build(cell, method, progress)
+    kernels = build(cell, method, order, progress)
     progress("done")
     return kernels
 
@@ -53,9 +54,9 @@ def _build(arguments: argparse.Namespace) -> None:
     cell, folder = cell_of(lattice_from(arguments)), Path(arguments.out)
     module = arguments.name or f"{c_prefix(cell.name)}_kernels"
     check_destination(folder, module)
-    kernels = _kernels(cell, arguments.method)
+    kernels = _kernels(cell, arguments.method, arguments.order)
     paths = write_package(kernels, folder, module)
-    print(f"\n{kernels._description['summary']}\n\nWrote {folder / module}/")
+    print(f"\n{description_of(kernels).summary}\n\nWrote {folder / module}/")
     for path in paths:
         print(f"  {path.stat().st_size / 1000:6.1f} kB  {path.name}")
     print(f"\nUse it from Python:\n\n  import sys; sys.path.insert(0, {str(folder)!r})")
@@ -64,7 +65,7 @@ def _build(arguments: argparse.Namespace) -> None:
 
 def _example_grid(cell: Cell) -> str:
     """A short sweep of the first parameter, near its default, where nothing is likely to be critical."""
-    from ..mechanics.network import generic_point
+    from ..lattice.placement import generic_point
 
     if not cell.parameters:
         return ""
@@ -82,21 +83,22 @@ def _list(arguments: argparse.Namespace) -> None:
             raise unknown("catalogue name", arguments.name, catalogue_names())
         print((CATALOGUE / f"{arguments.name}.toml").read_text(encoding="utf-8"), end="")
         return
-    print(f"{'name':18}{'':4}{'nodes':>5}  {'members':18}parameters")
+    print(f"{'name':22}{'':13}{'nodes':>5}  {'members':18}parameters")
     for name in catalogue_names():
         cell = read_cell(name)
-        kinds = ", ".join(dict.fromkeys(f"{member.kind}s" for member in cell.members))
-        print(f"{name:18}{cell.dimension}D  {len(cell.positions):5}  {kinds:18}{', '.join(cell.defaults)}")
+        kinds = ", ".join(dict.fromkeys(member.record.table for member in cell.members))
+        body, parameters = cell.kinematics.title, ", ".join(cell.defaults)
+        print(f"{name:22}{body:13}{len(cell.positions):5}  {kinds:18}{parameters}")
 
 
 def _check(arguments: argparse.Namespace) -> int:
     from ..verification.checks import run_checks
 
     cell = cell_of(lattice_from(arguments))
-    kernels = _kernels(cell, arguments.method)
+    kernels = _kernels(cell, arguments.method, arguments.order)
     from ..pipeline import model_if_cheap, surveys
 
-    results = run_checks(kernels, surveys(cell)[0], model_if_cheap(cell, kernels.method))
+    results = run_checks(kernels, surveys(cell)[0], model_if_cheap(cell, kernels.method, kernels.order))
     print(f"{cell.name} ({kernels.method})")
     for result in results:
         figures = "" if result.error is None else f"{result.error:8.1e}  (limit {result.limit:.0e})"

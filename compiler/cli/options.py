@@ -2,15 +2,17 @@
 
 import argparse
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 from ..api import Lattice, cell_of, read
+from ..lattice.values import split_list
 from ..runtime.errors import InputError
+
+Commands = argparse._SubParsersAction
 
 
 def add_command(
-    commands: Any, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
+    commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
 ) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
     parser.set_defaults(run=run)
@@ -38,18 +40,35 @@ def add_lattice_arguments(parser: argparse.ArgumentParser) -> None:
         "--supercell", metavar="2,2", help="a larger cell: multiples, or rows such as '1,1;-1,1'"
     )
     group.add_argument(
+        "--strip", type=int, metavar="N", help="N cells along the last translation, with free edges"
+    )
+    group.add_argument(
+        "--segments", type=int, metavar="N", help="cut every beam into N segments, for the bands"
+    )
+    group.add_argument(
+        "--material",
+        action="append",
+        default=[],
+        metavar="KEY=EXPR,...",
+        help="set keys of [material], as in density=4430,strength=880e6",
+    )
+    group.add_argument(
         "--rank-deficiency", type=int, metavar="N", help="assert the rank deficiency of the cell problem"
     )
 
 
 def settings(arguments: argparse.Namespace) -> dict[str, str]:
+    return _assignments(arguments.set, "--set", "phi0=pi/4")
+
+
+def _assignments(words: Iterable[str], option: str, example: str) -> dict[str, str]:
     found = {}
-    for setting in arguments.set:
-        name, equals, value = setting.partition("=")
+    for word in words:
+        name, equals, value = word.partition("=")
         if not equals:
-            raise InputError(f"--set takes NAME=EXPR, such as phi0=pi/4; not {setting!r}")
+            raise InputError(f"{option} takes NAME=EXPR, such as {example}; not {word!r}")
         if name.strip() in found:
-            raise InputError(f"--set gives {name.strip()} twice")
+            raise InputError(f"{option} gives {name.strip()} twice")
         found[name.strip()] = value
     return found
 
@@ -57,6 +76,10 @@ def settings(arguments: argparse.Namespace) -> dict[str, str]:
 def lattice_from(arguments: argparse.Namespace) -> Lattice:
     """The lattice with all the changes asked for."""
     lattice = read(arguments.lattice)
+    if material := [setting for given in arguments.material for setting in split_list(given)]:
+        lattice = lattice.with_material(**_assignments(material, "--material", "density=4430"))
+    if arguments.segments is not None:
+        lattice = lattice.refine(arguments.segments)
     modes = [mode for given in arguments.enrich for mode in given.split(",")]
     # `auto` looks for a singular value, so it must see the parameters before they are fixed.
     if "auto" in modes:
@@ -72,10 +95,14 @@ def lattice_from(arguments: argparse.Namespace) -> Lattice:
 
 
 def _enlarged(lattice: Lattice, arguments: argparse.Namespace) -> Lattice:
-    if not arguments.supercell:
-        return lattice
+    if arguments.supercell:
+        lattice = _supercell(lattice, arguments.supercell)
+    return lattice if arguments.strip is None else lattice.strip(arguments.strip)
+
+
+def _supercell(lattice: Lattice, given: str) -> Lattice:
     try:
-        text = arguments.supercell.replace("−", "-").replace("x", ",").replace("×", ",")
+        text = given.replace("−", "-").replace("x", ",").replace("×", ",")
         rows = [[int(entry) for entry in row.split(",")] for row in text.split(";")]
     except ValueError:
         raise InputError(f"--supercell takes whole numbers, as in 2,2 or '1,1;-1,1'; not {text!r}") from None

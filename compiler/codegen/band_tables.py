@@ -1,16 +1,16 @@
 """The layout of the Bloch problem: which phases it needs, and where each member's products go."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from ..lattice.cell import Cell
 from ..lattice.transforms import segmented
-from ..mechanics import strains
-from ..mechanics.network import elastic_network, inertia_network
+from ..mechanics.network import Network, inertia_network, member_network
 from ..mechanics.rows import float_rows
+from ..runtime.description import BandFacts
 from .row_tables import RowTables
+from .whole_members import WholeMembers, quantities_of, quantity_expressions
 
 # Beyond this many unknowns the gain over LAPACK is below three, and a vector of matrices overflows the cache.
 MAX_COMPILED_ORDER = 96
@@ -19,26 +19,28 @@ Offset = tuple[int, ...]
 
 class BandTables:
     def __init__(self, cell: Cell) -> None:
-        cell = segmented(cell)
-        elastic, inertia = elastic_network(cell), inertia_network(cell)
-        self.rows = RowTables([elastic, inertia], slopes=False)
+        whole, cell = cell, segmented(cell)
+        elastic, inertia = member_network(cell), inertia_network(cell)
+        quantities = quantities_of(whole)
+        self.rows = RowTables([elastic, inertia], slopes=False, extra=quantity_expressions(quantities))
+        self.whole = WholeMembers(whole, quantities, self.rows)
         self.order, self.first = elastic.unknown_count, elastic.first_unknown.tolist()
         self.elastic_members, self.elastic_rows = len(cell.members), elastic.row_count
         self.rigid = np.flatnonzero(elastic.rigid).tolist()
-        self.springs_only = all(member.kind == "spring" for member in cell.members)
-        self.consistent_mass = any(group.law is strains.beam_inertia for group in inertia.groups)
+        self.springs_only = all(m.record.is_strut and not m.record.turns_nodes for m in cell.members)
+        self.consistent_mass = any(member.record.inertial for member in cell.members)
         self.compiled = self.order <= MAX_COMPILED_ORDER and self.elastic_rows <= 8 * MAX_COMPILED_ORDER
         self.compiled = (
             self.compiled and not self.rigid and bool(inertia.groups) and self._all_have_mass(inertia)
         )
         self.sizes: list[tuple[str, int, str]] = []
-        self.tables: list[tuple[str, list[Any], str]] = []
-        self._phases: dict[Offset, int] = {(0,) * cell.dimension: 0}
+        self.tables: list[tuple[str, list[int], str]] = []
+        self._phases: dict[Offset, int] = {(0,) * cell.period: 0}
         self._recipes: list[int] = []
         if self.compiled:
             self._lay_out()
 
-    def _all_have_mass(self, inertia: Any) -> bool:
+    def _all_have_mass(self, inertia: Network) -> bool:
         rows = float_rows(inertia, inertia.cell.defaults)
         matrix = np.zeros((inertia.row_count, self.order), dtype=complex)
         # At q = 0 and elsewhere alike, each member's own mass matrix is what must be definite.
@@ -63,9 +65,9 @@ class BandTables:
     def _lay_out(self) -> None:
         rows, first = self.rows, self.first
         products: list[tuple[int, Offset]] = []
-        for law, _, start, _, _ in rows.members[: None if self.consistent_mass else self.elastic_members]:
+        for member in rows.members[: None if self.consistent_mass else self.elastic_members]:
             for (node, cell), (other, other_cell) in product(
-                rows.ends[start : start + rows.laws[law].ends], repeat=2
+                rows.ends[member.first_end : member.first_end + member.ends], repeat=2
             ):
                 offset = tuple(b - a for a, b in zip(cell, other_cell))
                 for i, j in product(
@@ -91,7 +93,6 @@ class BandTables:
             ("COUPLINGS", len(couplings), "pairs of a matrix entry and a phase"),
         ]
         self.tables = [
-            ("int first_unknown", first, "Where each node's unknowns start."),
             (
                 "int phase_recipes",
                 self._recipes,
@@ -107,17 +108,17 @@ class BandTables:
             ),
         ]
 
-    def description(self) -> dict[str, Any]:
+    def facts(self) -> BandFacts:
         rows = self.rows
-        return {
-            "compiled": self.compiled,
-            "first_unknown": self.first,
-            "width": rows.width,
-            "elastic_rows": self.elastic_rows,
-            "rigid_rows": self.rigid,
-            "springs_only": self.springs_only,
-            "strains": [rows.laws[member[0]].strains for member in rows.members],
-            "ends": [rows.laws[member[0]].ends for member in rows.members],
-            "end_nodes": [node for node, _ in rows.ends],
-            "end_cells": [cell for _, cell in rows.ends],
-        }
+        return BandFacts(
+            compiled=self.compiled,
+            first_unknown=tuple(self.first),
+            width=rows.width,
+            elastic_rows=self.elastic_rows,
+            rigid_rows=tuple(self.rigid),
+            springs_only=self.springs_only,
+            strains=tuple(member.strains for member in rows.members),
+            ends=tuple(member.ends for member in rows.members),
+            end_nodes=tuple(node for node, _ in rows.ends),
+            end_cells=tuple(tuple(cell) for _, cell in rows.ends),
+        )

@@ -1,98 +1,54 @@
 """A member's law as a C function, found by running the law on symbols."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 
-from ..mechanics import strains
+from ..lattice.members.laws import imposed_mode
 from ..mechanics.network import Group
 from .statements import Statement, c_lines, count_operations, slope_of, symbol, with_slopes
+from .tracing import Trace, Traced
 
 
-@dataclass
+@dataclass(frozen=True)
 class CompiledLaw:
     name: str
     title: str
     names: list[str]
     ends: int
     strains: int
-    spans: bool
+    centre: tuple[int, ...]
     lines: list[str]
     slope_lines: list[str]
     operations: int
 
 
-def compile_law(group: Group, index: int, slopes: bool) -> CompiledLaw:
-    _, ends, d = group.cells.shape
-    rigid = [name for name, column in group.properties.items() if column is None]
-    title = group.law.__name__.replace("_", " ").capitalize() + f", with {', '.join(rigid)} rigid" * bool(
-        rigid
-    )
-    if group.law is strains.imposed_mode:
+def compile_law(group: Group, space: int, index: int, slopes: bool) -> CompiledLaw:
+    ends = group.nodes.shape[1]
+    title = group.law.__name__.replace("_", " ").capitalize()
+    if rigid := [name for name, column in group.properties.items() if column is None]:
+        title += f", with {', '.join(rigid)} rigid"
+    if group.law is imposed_mode:  # a loop, since it has a weight for every unknown of the cell
         loop = f"for (int i = 0; i < {ends} * WIDTH; i++)"
         lines, slope_lines = (
             [loop, f"    {m}->weight[i / WIDTH][i % WIDTH] = {m}->values[m->property[i]];"]
             for m in ("m", "dm")
         )
     else:
-        lines, slope_lines = _law_lines(group, d, slopes)
-    names, spans = [strain.name for strain in group.sample], bool(group.centring.any())
-    name = f"{group.law.__name__}_law_{index}"
+        lines, slope_lines = _law_lines(group, space, slopes)
+    name, names = f"{group.law.__name__}_law_{index}", [strain.name for strain in group.sample]
     return CompiledLaw(
-        name, title, names, ends, len(names), spans, lines, slope_lines, count_operations(lines)
+        name, title, names, ends, len(names), group.centre, lines, slope_lines, count_operations(lines)
     )
 
 
-class _Traced:
-    """A value in a law. Each operation becomes a statement, so SymPy never has to expand or simplify."""
-
-    def __init__(self, expr: Any, trace: dict[sympy.Expr, sympy.Symbol]) -> None:
-        self.trace, self.expr = trace, sympy.sympify(expr)
-
-    def named(self) -> sympy.Expr:
-        """A number times a single symbol."""
-        coefficient, rest = self.expr.as_coeff_Mul()
-        return coefficient * (
-            rest if rest.is_Atom else self.trace.setdefault(rest, symbol(f"v{len(self.trace)}"))
-        )
-
-    def _operand(self, other: Any) -> sympy.Expr:
-        return other.named() if isinstance(other, _Traced) else sympy.Integer(other)
-
-    def __add__(self, other: Any) -> "_Traced":
-        return _Traced(self.named() + self._operand(other), self.trace)
-
-    def __mul__(self, other: Any) -> "_Traced":
-        return _Traced(self.named() * self._operand(other), self.trace)
-
-    def __neg__(self) -> "_Traced":
-        return self * -1
-
-    def __sub__(self, other: Any) -> "_Traced":
-        return self + -other
-
-    def __rsub__(self, other: Any) -> "_Traced":
-        return -self + other
-
-    def __truediv__(self, other: Any) -> "_Traced":
-        # One reciprocal for each divisor, since a division costs ten multiplications.
-        return self * _Traced(1 / self._operand(other), self.trace)
-
-    def sqrt(self) -> "_Traced":
-        coefficient, rest = self.named().as_coeff_Mul()
-        return _Traced(sympy.Float(float(coefficient) ** 0.5) * sympy.Pow(rest, sympy.S.Half), self.trace)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-
 def _law_lines(group: Group, d: int, slopes: bool) -> tuple[list[str], list[str]]:
-    trace: dict[sympy.Expr, sympy.Symbol] = {}
+    trace = Trace()
     inputs: dict[sympy.Symbol, str] = {}
 
-    def given(name: str, place: str) -> _Traced:
+    def given(name: str, place: str) -> Traced:
         inputs[symbol(name)] = place
-        return _Traced(symbol(name), trace)
+        return trace.value(symbol(name))
 
     count = group.nodes.shape[1]
     ends = [[given(f"{'xyz'[i]}{e}", f"offset[{e}][{i}]") for i in range(d)] for e in range(count)]
@@ -101,20 +57,20 @@ def _law_lines(group: Group, d: int, slopes: bool) -> tuple[list[str], list[str]
         name: given(name, f"values[m->property[{index}]]") for index, name in enumerate(finite)
     }
     outputs: list[tuple[str, sympy.Expr]] = []
-    for index, strain in enumerate(group.law(ends, values, _Traced.sqrt)):
-        unit = _Traced(0, trace)
-        norm = (unit + strain.norm2).sqrt()
+    for index, strain in enumerate(group.law(ends, values, trace.sqrt)):
+        norm = trace.sqrt(strain.norm2)
         if strain.stiffness is not None:
-            outputs.append((f"stiffness[{index}]", (unit + strain.stiffness).named()))
+            outputs.append((f"stiffness[{index}]", trace.value(strain.stiffness).named()))
         for e, weights in enumerate(strain.weights):
             outputs += [
-                (f"weight[{index * count + e}][{i}]", ((unit + w) / norm).named())
-                for i, w in enumerate(weights)
+                (f"weight[{index * count + e}][{i}]", (w / norm).named()) for i, w in enumerate(weights)
             ]
     outputs = [(place, expr) for place, expr in outputs if expr != 0]
 
     statements: list[Statement] = [(name, symbol(f"m->{place}")) for name, place in inputs.items()]
-    ordered, results = _inlined([(name, expr) for expr, name in trace.items()], [expr for _, expr in outputs])
+    ordered, results = _inlined(
+        [(name, expr) for expr, name in trace.names.items()], [expr for _, expr in outputs]
+    )
     finals = [(place, expr) for (place, _), expr in zip(outputs, results)]
     lines = c_lines(statements + ordered, [(f"m->{place} = ", expr) for place, expr in finals])
     if not slopes:

@@ -11,7 +11,7 @@ from ..algebra.field import PRECISE, Element, TooLarge, evaluate
 from ..algebra.formulas import Atom, Factor
 from ..algebra.functions import never_negative
 from ..homogenization.exact import Derivation
-from ..mechanics.network import generic_point
+from ..lattice.placement import generic_point
 from .rendering import distinct_words
 from .statements import Statement, shared, symbol
 

@@ -3,13 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
-from typing import Any
 
 import jinja2
 
 from ..resources import TEMPLATES
+
+Initializer = float | Sequence["Initializer"]
 
 
 def double(value: float) -> str:
@@ -20,8 +21,10 @@ def double(value: float) -> str:
     return repr(value) if math.isfinite(value) else "INFINITY" if value > 0 else "-INFINITY"
 
 
-def braces(value: Any) -> str:
-    return "{" + ", ".join(map(braces, value)) + "}" if isinstance(value, list | tuple) else str(int(value))
+def braces(value: Initializer) -> str:
+    if isinstance(value, Sequence):
+        return "{" + ", ".join(map(braces, value)) + "}"
+    return double(value) if isinstance(value, float) else str(int(value))
 
 
 def ascii_word(text: str) -> str:
@@ -55,7 +58,7 @@ def distinct_words(names: Iterable[str]) -> list[str]:
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES / "generated"),
+        loader=jinja2.FileSystemLoader([TEMPLATES / "generated", TEMPLATES / "support"]),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -65,17 +68,6 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render(template: str, **context: Any) -> str:
+def render(template: str, **context: object) -> str:
     text = _environment().get_template(template).render(**context)
     return re.sub(r"\n{3,}", "\n\n", re.sub(r" +\n", "\n", text))
-
-
-def with_support(sources: dict[str, str]) -> dict[str, str]:
-    """`sources`, and the shared headers that they need."""
-    waiting = [name for text in sources.values() for name in re.findall(r'#include "support/(\w+\.h)"', text)]
-    found = dict(sources)
-    for name in waiting:
-        if f"support/{name}" not in found:
-            found[f"support/{name}"] = text = (TEMPLATES / "support" / name).read_text(encoding="utf-8")
-            waiting += re.findall(r'#include "(\w+\.h)"', text)
-    return found

@@ -1,11 +1,24 @@
 """Networks as C tables. The code's size does not grow with the cell."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..lattice.expression import Expr
 from ..mechanics.network import Network
 from .laws import compile_law
 from .tape import Tape
+
+
+class MemberEntry(NamedTuple):
+    """The `member` of support/model.h."""
+
+    law: int
+    ends: int
+    strains: int
+    first_row: int
+    first_end: int
+    first_term: int
+    first_property: int
 
 
 class RowTables:
@@ -19,12 +32,15 @@ class RowTables:
         self.tape = tape = Tape(cell, [*geometry, *properties, *extra])
         self.node_count, self.width = len(cell.positions), max(cell.freedoms)
         slots = [tape(x) for x in geometry]
-        self.basis, self.positions = slots[: cell.dimension**2], slots[cell.dimension**2 :]
+        self.basis, self.positions = (
+            slots[: cell.period * cell.dimension],
+            slots[cell.period * cell.dimension :],
+        )
         self.extra = [tape(x) for x in extra]
-        self.laws = [compile_law(group, index, slopes) for index, group in enumerate(groups)]
+        self.laws = [compile_law(group, cell.dimension, index, slopes) for index, group in enumerate(groups)]
         self.uniform = len(groups) == 1
 
-        self.members: list[tuple[int, ...]] = []
+        self.members: list[MemberEntry] = []
         self.ends: list[tuple[int, list[int]]] = []
         self.properties: list[int] = []
         self.row_count = self.term_count = 0
@@ -41,7 +57,8 @@ class RowTables:
                 if values not in starts:
                     starts[values] = len(self.properties)
                     self.properties += values
-                self.members.append((law, self.row_count, len(self.ends), self.term_count, starts[values]))
+                firsts = self.row_count, len(self.ends), self.term_count, starts[values]
+                self.members.append(MemberEntry(law, self.laws[law].ends, self.laws[law].strains, *firsts))
                 self.ends += zip(group.nodes[index].tolist(), group.cells[index].tolist())
                 self.row_count += self.laws[law].strains
                 self.term_count += self.laws[law].strains * self.laws[law].ends

@@ -1,7 +1,6 @@
 """The layout of the cell problem for the solver in the kernel: its ordering, its fill and its pivots."""
 
 import heapq
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class SolverTables:
         )
         self.sizes: list[tuple[str, int, str]] = [
             ("SHIFTS", len(shifts), "the length of y"),
-            ("MEMBER_ROWS", network.member_rows, "the rows before those of the enriched modes"),
+            ("MEMBER_ROWS", network.member_rows, "the rows before the imposed ones"),
             ("RIGID", len(rigid), "rows that are constraints"),
             ("MODES", len(modes), "declared modes that are fields"),
             ("MECHANISMS", layout.mechanism_count, "periodic mechanisms"),
@@ -73,7 +72,7 @@ class SolverTables:
             ("ENTRIES", entries, "blocks in the factor"),
             ("LONGEST_COLUMN", max(map(len, columns)), "of the factor"),
         ]
-        self.tables: list[tuple[str, list[Any], str]] = [
+        self.tables: list[tuple[str, list[int], str]] = [
             ("int node_blocks", node_blocks, "Each node's block, by minimum degree."),
             ("int shift_places", shifts, "The place of each component of y among the unknowns."),
             ("int rigid_rows", rigid, "The rows that are constraints."),

@@ -4,56 +4,79 @@ import io
 import math
 import re
 import sys
+from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass
-from typing import Any
 
 import cffi
 import numpy as np
 
 from .. import __version__
 from ..algebra.field import TooLarge
+from ..analysis.density import has_density
 from ..homogenization.exact import Derivation
+from ..homogenization.recipe import tensor_sizes
 from ..homogenization.softness import Softness, Survey
 from ..lattice.cell import Cell, Parameter
 from ..lattice.writing import cell_text
-from ..runtime.bundle import FORMAT, Bundle
+from ..mechanics.network import Network
+from ..runtime.bundle import Bundle
+from ..runtime.description import Description, Method, ParameterFacts
+from ..runtime.engines import with_headers
+from ..runtime.gradients import monomials
+from ..runtime.tensors import PUBLIC, SECOND_ORDER, TENSORS, Tensor, beyond_second_order
 from .band_tables import BandTables
 from .closed_form import ClosedForm
-from .rendering import c_prefix, distinct_words, render, with_support
+from .motion_tables import MotionTables
+from .rendering import c_prefix, distinct_words, render
 from .solver_tables import SolverTables
 
-_PUBLIC = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints", "regular")
 _REDUCTION = ("mechanisms", "amplitudes", "coupling", "gradient", "gradient_moduli")
-_SECOND_ORDER = ("A0", "B0", "C0", "Y1", "S1")
 
 
-@dataclass
-class Tensor:
+@dataclass(frozen=True)
+class Output:
+    """What the C can compute at a point: a tensor of the table, a part of the reduced model, or `regular`."""
+
     name: str
     shape: tuple[int, ...]
 
-    size = property(lambda self: math.prod(self.shape))
-    order = property(lambda self: int(self.name in _SECOND_ORDER))
-    public = property(lambda self: self.name in _PUBLIC)
-    axes = property(
-        lambda self: "".join(f"[{size}]" for size in self.shape) or "1, or NaN at a critical point"
-    )
+    @property
+    def tensor(self) -> Tensor | None:
+        return TENSORS.get(self.name)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_public(self) -> bool:
+        return self.tensor in PUBLIC or self.name == "regular"
+
+    @property
+    def is_packed(self) -> bool:
+        return self.tensor is not None and self.tensor not in SECOND_ORDER
+
+    @property
+    def axes(self) -> str:
+        return "".join(f"[{size}]" for size in self.shape) or "1, or NaN at a critical point"
 
 
 class Sources:
     """The bands need no derivation, so their C can compile while the rest is derived."""
 
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, order: int = 2) -> None:
         self.cell, self.prefix, self.bands = cell, c_prefix(cell.name), BandTables(cell)
+        self.order = order  # of the energy
+        self.compiled_order = order  # of the tensors, which a reduced model may need further
         words = distinct_words(cell.defaults)
         self._context = {
             "version": __version__,
             "prefix": self.prefix,
             "PREFIX": self.prefix.upper(),
-            "d": cell.dimension,
+            "kinematics": cell.kinematics,
             "bands": self.bands,
-            "parameters": [{**_limits(p), "identifier": word} for p, word in zip(cell.parameters, words)],
+            "parameters": [(word, parameter_facts(p)) for p, word in zip(cell.parameters, words)],
             "parameter_list": ", ".join(words) or "none",
         }
         self.bands_unit = f"{self.prefix}_bands.c"
@@ -61,96 +84,95 @@ class Sources:
 
     def early_files(self) -> dict[str, str]:
         """What `bands_unit` needs. Of the header it uses only the parts that no derivation changes."""
-        header = render("api.h.j2", n=0, field_list="", tensors=[Tensor("K0", ())], **self._context)
-        return with_support({self.bands_unit: self._bands_text, f"{self.prefix}.h": header})
+        header = render("api.h.j2", n=0, order=2, field_list="", outputs=[Output("K0", ())], **self._context)
+        return with_headers({self.bands_unit: self._bands_text, f"{self.prefix}.h": header})
 
     def closed_form(self, derivation: Derivation, max_terms: int, max_growth: float = math.inf) -> Bundle:
-        names = [name for name in (*_PUBLIC, "S0", "S1") if name != "regular"]
-        tensors = {name: derivation.tensor(name) for name in names}
+        tensors = {tensor.name: derivation.tensor(tensor.name) for tensor in SECOND_ORDER}
+        tensors |= {t.name: derivation.packed(t.name) for t in beyond_second_order(self.compiled_order)}
         reduction = {name: getattr(derivation.reduction, name) for name in _REDUCTION}
         form = ClosedForm(derivation, tensors, reduction, max_terms)
         if form.rounding_growth > max_growth:
             raise TooLarge("its closed form would lose more digits than the solver")
-        shapes = {name: tensor.shape for name, tensor in (tensors | reduction).items()}
-        survey = derivation.survey
+        survey, softness = derivation.survey, derivation.softness
         same = survey.layout.fields == derivation.layout.fields
         scales = survey.field_scales if same else np.ones(len(derivation.layout.fields))
-        files = {f"{self.prefix}.c": "closed_form.c.j2"}
+        shapes = {name: tensor.shape for name, tensor in reduction.items()}
         cost = 20 + form.operations["K0"]
-        return self._bundle("closed-form", files, shapes, derivation.softness, scales, cost, form=form)
+        description = self._description("closed-form", derivation.network, softness, scales, cost, shapes)
+        return self._bundle(description, {f"{self.prefix}.c": "closed_form.c.j2"}, form=form)
 
     def solver(self, survey: Survey) -> Bundle:
-        network, layout = survey.numeric.network, survey.layout
-        solver = SolverTables(network, layout)
-        n, d, y, rows = len(layout.fields), layout.dimension, network.unknown_count, network.member_rows
-        shapes = {
-            "K0": (n, n),
-            "A0": (n, n, d),
-            "B0": (n, d, n, d),
-            "C0": (n, n, d, d),
-            "Y0": (y, n),
-            "Y1": (y, n, d),
-        }
-        shapes |= {"constraints": (len(layout.stress_pivots), n), "S0": (rows, n), "S1": (rows, n, d)}
+        network = survey.numeric.network
+        solver = SolverTables(network, survey.layout)
+        motions = MotionTables(self.cell.kinematics, self.compiled_order, solver.rows.width)
+        cost = 200 + solver.operations
+        description = self._description("solve", network, survey.softness, survey.field_scales, cost, {})
         files = {f"{self.prefix}.c": "solver.c.j2", f"{self.prefix}_tables.h": "solver_tables.h.j2"}
-        facts = survey.softness, survey.field_scales, 200 + solver.operations
-        return self._bundle("solve", files, shapes, *facts, solver=solver, rows=solver.rows)
+        return self._bundle(description, files, solver=solver, rows=solver.rows, motions=motions)
 
-    def _bundle(
+    def _description(
         self,
-        method: str,
-        templates: dict[str, str],
-        shapes: Any,
+        method: Method,
+        network: Network,
         softness: Softness,
         scales: np.ndarray,
         operations: int,
-        **context: Any,
-    ) -> Bundle:
-        fields = softness.layout.fields
-        tensors = [Tensor(name, shape) for name, shape in {**shapes, "regular": ()}.items()]
+        reduction_shapes: Mapping[str, tuple[int, ...]],
+    ) -> Description:
+        cell, sizes = self.cell, tensor_sizes(network, softness.layout)
+        shapes = {tensor.name: tensor.shape(sizes) for tensor in SECOND_ORDER}
+        shapes |= {**reduction_shapes, "regular": ()}
+        shapes |= {t.name: t.shape(sizes, packed=True) for t in beyond_second_order(self.compiled_order)}
+        return Description(
+            name=cell.name,
+            prefix=self.prefix,
+            method=method,
+            kinematics=cell.kinematics,
+            order=self.order,
+            fields=softness.layout.fields,
+            parameters={parameter.name: parameter_facts(parameter) for parameter in cell.parameters},
+            modes=tuple(mode.name for mode in cell.modes if not mode.enriched),
+            tensors=shapes,
+            operations=operations,
+            field_scales=tuple(scales.tolist()),
+            amplitude_pivots=tuple(map(tuple, softness.pivots.tolist())),
+            active_constraints=tuple(softness.active),
+            locked=tuple(map(tuple, np.argwhere(np.outer(softness.locked, softness.locked)).tolist())),
+            member_labels=cell.labels,
+            member_strains=network.strain_names,
+            has_density=has_density(cell),
+            bands=self.bands.facts(),
+            lattice=cell_text(cell),
+        )
+
+    def _bundle(self, description: Description, templates: Mapping[str, str], **context: object) -> Bundle:
+        period = self.cell.period
         context |= {
-            "n": len(fields),
-            "field_list": ", ".join(distinct_words(fields)),
-            "tensors": tensors,
+            "description": description,
+            "n": len(description.fields),
+            "order": self.order,
+            "compiled_order": self.compiled_order,
+            "monomial_counts": [len(monomials(period, degree)) for degree in range(self.order + 1)],
+            "field_list": ", ".join(distinct_words(description.fields)),
+            "outputs": [Output(name, shape) for name, shape in description.tensors.items()],
             **self._context,
         }
         files = {
             name: render(template, **context)
             for name, template in {f"{self.prefix}.h": "api.h.j2", **templates}.items()
         }
-        files = with_support({**files, self.bands_unit: self._bands_text})
+        files = with_headers({**files, self.bands_unit: self._bands_text})
         files["_ffi.py"] = _declarations(files[f"{self.prefix}.h"])
-        description = {
-            "format": FORMAT,
-            "name": self.cell.name,
-            "prefix": self.prefix,
-            "method": method,
-            "dimension": self.cell.dimension,
-            "fields": fields,
-            "parameters": {p.name: {**_limits(p), "range": _range_text(p)} for p in self.cell.parameters},
-            "modes": [mode.name for mode in self.cell.modes if not mode.enriched],
-            "tensors": {tensor.name: tensor.shape for tensor in tensors},
-            "operations": operations,
-            "field_scales": scales.tolist(),
-            "amplitude_pivots": softness.pivots.tolist(),
-            "active_constraints": softness.active,
-            "locked": np.argwhere(np.outer(softness.locked, softness.locked)).tolist(),
-            "bands": self.bands.description(),
-            "lattice": cell_text(self.cell),
-        }
         return Bundle(description, files)
 
 
-def _limits(parameter: Parameter) -> dict[str, Any]:
-    """The range as C checks it: closed, finite, and a rounding error wider."""
+def parameter_facts(parameter: Parameter) -> ParameterFacts:
     low, high = parameter.bounds
     low = max(low - 1e-15 * abs(low), sys.float_info.min if parameter.positive else -sys.float_info.max)
     high = min(high + 1e-15 * abs(high), sys.float_info.max)
-    return {"default": parameter.value, "low": low, "high": high, "positive": parameter.positive}
-
-
-def _range_text(parameter: Parameter) -> str:
-    return f"[{parameter.low or '-inf'}, {parameter.high or 'inf'}]"
+    text = f"[{parameter.low or '-inf'}, {parameter.high or 'inf'}]"
+    return ParameterFacts(parameter.value, low, high, parameter.positive, text)
 
 
 def _declarations(header: str) -> str:

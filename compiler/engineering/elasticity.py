@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..analysis.constants import numeric_constants
-from ..api import LatticeLike, homogenize, load
+from ..api import LatticeLike, homogenize, kernels_of, load
 from ..runtime.errors import InputError
+from ..runtime.kernels import description_of, library_of
+from ..runtime.tensor_kernels import tensors_at
 
 
 def elastic_constants(
@@ -33,7 +35,7 @@ def elastic_constants(
     given = None if values is None and not parameters else {**(values or {}), **parameters}
     if angle is not None and direction is not None:
         raise InputError("give `angle` or `direction`, not both")
-    source = getattr(source, "_kernels", source)  # a generated package stands for its kernels
+    source = kernels_of(source) or source  # a generated package stands for its kernels
     if isinstance(source, LatticeLike):
         on_grid = given is not None or np.ndim(angle) > 0 or np.ndim(direction) > 1
         source = load(source) if on_grid else homogenize(source)
@@ -58,17 +60,17 @@ def elastic_constants(
 def kernel_constants(
     kernels: Any, values: Mapping[str, Any], direction: Any = None, transverse: Any = None
 ) -> dict[str, np.ndarray]:
-    facts = kernels._description
-    tensors = kernels._tensors(("K0", "constraints"), values)
+    facts = description_of(kernels)
+    tensors = tensors_at(library_of(kernels), ("K0", "constraints"), values)
     return numeric_constants(
         tensors["K0"],
-        facts["dimension"],
+        facts.kinematics.space,
         tensors["constraints"],
         direction,
         transverse,
-        scales=facts["field_scales"],
-        zero_energy=len(facts["amplitude_pivots"]),
-        independent=len(facts["active_constraints"]),
+        scales=facts.field_scales,
+        zero_energy=len(facts.amplitude_pivots),
+        independent=len(facts.active_constraints),
     )
 
 

@@ -14,7 +14,7 @@ from ..lattice.transforms import segmented
 from ..lattice.values import constant, split_list
 from ..runtime.errors import InputError, warn
 from ..runtime.grids import real_array
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, description_of
 from ..runtime.mandel import MANDEL
 
 Point = Mapping[str, float]
@@ -63,7 +63,7 @@ class Mechanism(Overlay):
     def __init__(self, cell: Cell, number: Any) -> None:
         super().__init__(cell)
         self._kernels = load(lattice_of(cell))
-        self._count = len(self._kernels._description["amplitude_pivots"])
+        self._count = len(description_of(self._kernels).amplitude_pivots)
         if not self._count:
             raise InputError(
                 f"{cell.name} has no mechanism. To see its response to a strain, draw a mode such as e11."
@@ -101,7 +101,7 @@ class Field(Overlay):
         if not kernels.regular(**point):
             return None
         l = np.array([float(name == self._name) for name in kernels.fields])
-        G = np.abs(kernels.constraints(**point)) * kernels._description["field_scales"]
+        G = np.abs(kernels.constraints(**point)) * description_of(kernels).field_scales
         if not self._warned and (G @ l > 1e-9 * G.max(axis=1)).any():
             warn(f"{self.cell.name}: rigid members forbid {self._name} alone, so the picture strains them")
             self._warned = True

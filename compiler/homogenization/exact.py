@@ -11,16 +11,16 @@ from ..algebra.formulas import Formulas, Symbolic
 from ..algebra.functions import Functions
 from ..algebra.matrices import ExactAlgebra
 from ..lattice.cell import Cell, expressions
-from ..mechanics.network import generic_point
+from ..lattice.placement import generic_point
 from ..mechanics.rows import evaluate_rows
 from ..runtime.reduction import Reduction, reduce_model
+from ..runtime.tensors import TENSORS
 from .recipe import Layout, Recipe, field_names, shift_operator
 from .softness import Softness, Survey, amplitude_candidates
 
 # Budgets count operations on terms, which take about a microsecond each.
 QUICK_BUDGET, MODERATE_BUDGET, PATIENT_BUDGET = 1.8e6, 5.5e6, 9e6
 MAX_UNKNOWNS = 100
-TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints")
 
 
 class Derivation:
@@ -85,18 +85,21 @@ class Derivation:
             tuple(grounded.pivots),
             stress_pivots,
             self.cell.dimension,
+            self.cell.dimension - self.cell.period,
         )
         return Recipe(rows, layout, algebra, mechanisms, stresses)
 
-    def tensor(self, name: str) -> np.ndarray:
-        """One of `TENSORS`, or the members' forces "S0" and "S1" for unit fields and gradients."""
+    def packed(self, name: str) -> np.ndarray:
+        """The distinct entries of one of `TENSORS`."""
         if name not in self._tensors:
-            tensor = getattr(self.recipe, name)
-            if name in ("S0", "S1"):
-                count = self.network.member_rows
-                tensor = (tensor[:count].T * self._root(self.rows.norm2[:count])).T
-            self._tensors[name] = self.algebra.elements(tensor)
+            entries = self.recipe.packed(TENSORS[name])
+            if TENSORS[name].kind == "stresses":  # rows are stored times their norms
+                entries = (entries.T * self._root(self.rows.norm2[: len(entries)])).T
+            self._tensors[name] = self.algebra.elements(entries)
         return self._tensors[name]
+
+    def tensor(self, name: str) -> np.ndarray:
+        return TENSORS[name].unpack(self.packed(name), self.layout.period)
 
     def at_defaults(self, name: str) -> np.ndarray:
         """A tensor in doubles, right to rounding however ill-conditioned the cell problem is."""
@@ -141,7 +144,7 @@ class Derivation:
     def reduction(self) -> Reduction:
         pivots, active, _ = self._zero_energy
         K0, A0, B0, G = map(self.tensor, ("K0", "A0", "B0", "constraints"))
-        reduction = reduce_model(K0, A0, B0, G, pivots, active, self.algebra.solve)
+        reduction = reduce_model(K0, A0, B0, G, pivots, active, self.algebra.solve, self.layout.strain_count)
         return Reduction(*map(self.algebra.elements, reduction))
 
     @cached_property
@@ -169,7 +172,7 @@ class Derivation:
     @cached_property
     def softness(self) -> Softness:
         pivots, active, basis = self._zero_energy
-        algebra, count = self.algebra, len(pivots) * self.layout.dimension
+        algebra, count = self.algebra, len(pivots) * self.layout.period
         violation = self.reduction.violation.reshape(len(self.layout.stress_pivots), count)
         R = self.reduction.gradient_moduli.reshape(count, count)
         feasible = algebra.null_space(violation)[0]

@@ -179,6 +179,7 @@ class NumericCell:
             (*range(d), *ranks.strongest_pivots(np.linalg.qr(held)[0])),
             ranks.strongest_pivots(stresses),
             d,
+            d - cell.period,
         )
 
     def recipe(self, layout: Layout | None = None, uniform: bool = False) -> Recipe:

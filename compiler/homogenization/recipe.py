@@ -1,23 +1,27 @@
-"""The cell problems and the effective tensors, to second order (Audoly et al., sections 2 and 3)."""
+"""The cell problems and the effective tensors, to any order (Audoly et al., sections 2 and 3)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..lattice.members.laws import Number, cross, dot
 from ..mechanics.network import Network
 from ..mechanics.rows import Rows
-from ..mechanics.strains import cross, dot
-from ..runtime.mandel import MANDEL
-from .expansion import strain_names, strain_operator
+from ..runtime.gradients import Monomial, factorial, monomials, multiplicity, splittings
+from ..runtime.kinematics import Kinematics
+from ..runtime.tensors import TENSORS, Sizes, Tensor, exchanged_axes, modulus
+from .expansion import offset_power, strain_operator
+
+Matrix = Any  # a NumPy array of numbers of either system, or a sparse array
 
 
 class Algebra(Protocol):
     """The number system that the recipe runs in."""
 
-    root2: Any
+    root2: Number
 
     @property
     def refinements(self) -> int:
@@ -25,18 +29,18 @@ class Algebra(Protocol):
 
     def zeros(self, *shape: int) -> np.ndarray: ...
 
-    def abs(self, value: Any) -> Any: ...
+    def abs(self, value: Number) -> Number: ...
 
-    def matmul(self, left: Any, right: Any) -> Any: ...
+    def matmul(self, left: Matrix, right: Matrix) -> Matrix: ...
 
     def scatter(
         self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-    ) -> Any:
+    ) -> Matrix:
         """A matrix, perhaps sparse, that holds the sums of `values` at those places."""
 
     def solve(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray: ...
 
-    def saddle_solver(self, stiffness: Any, constraints: Any, kept: np.ndarray) -> Callable:
+    def saddle_solver(self, stiffness: Matrix, constraints: Matrix, kept: np.ndarray) -> Callable:
         """A solver for the rows and columns `kept` of [[stiffness, constraintsᵀ], [constraints, 0]]."""
 
 
@@ -50,11 +54,20 @@ class Layout:
     stress_pivots: tuple[int, ...]  # echelon pivots, among the rigid rows, of the constraint stresses
     grounded: tuple[int, ...]  # unknowns whose removal leaves no translation and no mechanism
     redundant: tuple[int, ...]  # rigid rows whose removal leaves the rest independent
-    dimension: int
+    dimension: int  # of the space
+    transverse: int = 0  # how many of its axes the lattice does not repeat along
+
+    @property
+    def period(self) -> int:
+        return self.dimension - self.transverse
+
+    @cached_property
+    def kinematics(self) -> Kinematics:
+        return Kinematics(self.dimension, self.period)
 
     @property
     def strain_count(self) -> int:
-        return len(MANDEL[self.dimension])
+        return self.kinematics.strain_count
 
     @property
     def kinematic_count(self) -> int:
@@ -75,18 +88,26 @@ def field_names(network: Network, modes: tuple[int, ...], mechanisms: int, stres
     numbered = (f"theta{count}" for count in range(1, mechanisms + len(declared) + 1))
     others = [name for name in numbered if name not in declared][:mechanisms]
     rho = [f"rho{count + 1}" for count in range(stresses)]
-    return (*strain_names(network.cell.dimension), *declared, *others, *rho)
+    return (*network.cell.kinematics.strain_names, *declared, *others, *rho)
 
 
-def shift_operator(rows: Rows, algebra: Algebra, factor: np.ndarray | None = None) -> Any:
+def shift_operator(rows: Rows, algebra: Algebra, factor: np.ndarray | None = None) -> Matrix:
     """Ey, with each term weighted by `factor`."""
     weights = rows.weights if factor is None else rows.weights * factor[:, None]
     shape = (rows.network.row_count, rows.network.unknown_count)
     return algebra.scatter(np.broadcast_to(rows.row[:, None], weights.shape), rows.columns, weights, shape)
 
 
+class Response(NamedTuple):
+    """The cell's answer to the gradients of one order. The last two axes are a field and a monomial."""
+
+    shifts: np.ndarray  # Y
+    strains: np.ndarray  # E
+    stresses: np.ndarray  # S
+
+
 class Recipe:
-    """The tensors of (2.20), each computed when it is first asked for.
+    """The tensors of (2.20) and beyond, each computed when it is first asked for.
 
     `mechanisms` (unknowns, ·) are those that no declared mode names, and `stresses` (rigid rows, ·)
     the constraint stresses, both in the layout's echelon form.
@@ -97,13 +118,16 @@ class Recipe:
     ) -> None:
         self.rows, self.layout, self.algebra, self.stresses = rows, layout, algebra, stresses
         network = rows.network
-        self.d, self.n = layout.dimension, len(layout.fields)
+        self.period, self.n = layout.period, len(layout.fields)
+        self._responses: list[Response] = []
+        self._weighted_operators: dict[Monomial, Matrix] = {}
+        self._tensors: dict[str, np.ndarray] = {}
         self.rigid = np.flatnonzero(network.rigid)
         self.H = (rows.stiffness / rows.norm2)[:, None]
         self.Ey = shift_operator(rows, algebra)
 
         # Each θ is either imposed through its row's El, or is a null vector that joins Y0 (3.10).
-        self.El = self._strain_operator(0)
+        self.El = self._strain_operator(0)[..., 0]
         self.free_shifts = algebra.zeros(network.unknown_count, self.n)
         null_columns = list(range(layout.strain_count, layout.kinematic_count))
         imposed_rows = iter(range(network.member_rows, network.row_count))
@@ -114,15 +138,15 @@ class Recipe:
             else:
                 self.free_shifts[:, column] = rows.modes[mode]
         self.free_shifts[:, layout.strain_count + len(layout.modes) : layout.kinematic_count] = mechanisms
-        translations = algebra.zeros(network.unknown_count, self.d) + network.translations.T
+        translations = algebra.zeros(network.unknown_count, layout.dimension) + network.translations.T
         self.null_shifts = np.hstack([translations, self.free_shifts[:, null_columns]])
 
     def _strain_operator(self, order: int) -> np.ndarray:
-        operator = self.algebra.zeros(self.rows.network.row_count, self.n, *[self.d] * order)
+        operator = self.algebra.zeros(self.rows.network.row_count, self.n, len(monomials(self.period, order)))
         operator[:, : self.layout.strain_count] = strain_operator(self.rows, order, self.algebra.root2)
         return operator
 
-    def _times(self, matrix: Any, tensor: np.ndarray) -> np.ndarray:
+    def _times(self, matrix: Matrix, tensor: np.ndarray) -> np.ndarray:
         """`matrix` applied to the first axis of `tensor`."""
         flat = tensor.reshape(len(tensor), int(np.prod(tensor.shape[1:])))
         return self.algebra.matmul(matrix, flat).reshape(matrix.shape[0], *tensor.shape[1:])
@@ -147,7 +171,9 @@ class Recipe:
             self.algebra.matmul(self.Ey.T, weighted), self.Ey[self.rigid], self.kept
         )
 
-    def _relax(self, strains: np.ndarray, loads: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _relax(
+        self, strains: np.ndarray, loads: np.ndarray | int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Shifts, strains and stresses, from −P⁺ (Eyᵀ H strains − loads, Q strains).
 
         P⁺ is the Moore-Penrose inverse: project, solve with the null space grounded, project again.
@@ -161,7 +187,7 @@ class Recipe:
         return shifts, strains, stresses
 
     def _correct(
-        self, strains: np.ndarray, stresses: np.ndarray, loads: Any
+        self, strains: np.ndarray, stresses: np.ndarray, loads: np.ndarray | int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The shifts that bring this state to equilibrium, and its strains and stresses then."""
         weighted_stresses = self.stresses * self.rows.norm2[self.rigid, None]
@@ -178,61 +204,126 @@ class Recipe:
         return shifts, strains, stresses
 
     @cached_property
-    def signed_volume(self) -> Any:
+    def signed_volume(self) -> Number:
         a = self.rows.basis
-        return cross(a[0], a[1])[0] if self.d == 2 else dot(cross(a[0], a[1]), a[2])
+        if self.period == 1:
+            return a[0, 0]
+        return cross(a[0][:2], a[1][:2])[0] if self.period == 2 else dot(cross(a[0], a[1]), a[2])
 
     @cached_property
-    def volume(self) -> Any:
+    def volume(self) -> Number:
+        """The cell's length, area or volume."""
         return self.algebra.abs(self.signed_volume)
 
-    @cached_property
-    def _order0(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        shifts, strains, stresses = self._relax(self.El, 0)
-        stresses[self.rigid, self.layout.kinematic_count :] = self.stresses
-        return shifts + self.free_shifts, strains, stresses
+    def _taylor_operator(self, monomial: Monomial) -> Matrix:
+        """Ey, with each end weighted by that term of Taylor's formula at its offset."""
+        if monomial not in self._weighted_operators:
+            weights = offset_power(self.rows, monomial)
+            if (divisor := factorial(monomial)) > 1:
+                weights = weights / divisor
+            self._weighted_operators[monomial] = shift_operator(self.rows, self.algebra, weights)
+        return self._weighted_operators[monomial]
 
-    @cached_property
-    def _Ey1(self) -> list[Any]:
-        return [shift_operator(self.rows, self.algebra, r) for r in self.rows.offsets.T]
+    def _carried_strains(self, order: int) -> np.ndarray:
+        """G: the strains of this order before its shifts relax them, from the fields and the lower shifts."""
+        strains = self._strain_operator(order)
+        for column, monomial in enumerate(monomials(self.period, order)):
+            for factor, rest in splittings(self.period, monomial):
+                lower = self.shifts(order - len(factor))[:, :, rest]
+                strains[:, :, column] += self._times(self._taylor_operator(factor), lower)
+        return strains
 
-    @cached_property
-    def _order1(self) -> tuple[np.ndarray, ...]:
-        G1 = self._strain_operator(1) + np.stack([self._times(E, self.Y0) for E in self._Ey1], axis=2)
-        loads = np.stack([self._times(E.T, self.S0) for E in self._Ey1], axis=2)
-        width = self.n * self.d
-        relaxed = self._relax(G1.reshape(-1, width), loads.reshape(-1, width))
-        return tuple(part.reshape(-1, self.n, self.d) for part in relaxed)
+    def _loads(self, order: int) -> np.ndarray:
+        """The forces on the nodes that the gradients of the lower stresses leave."""
+        columns = monomials(self.period, order)
+        loads = self.algebra.zeros(self.rows.network.unknown_count, self.n, len(columns))
+        for column, monomial in enumerate(columns):
+            for factor, rest in splittings(self.period, monomial):
+                lower = self.stresses_of(order - len(factor))[:, :, rest]
+                forces = self._times(self._taylor_operator(factor).T, lower)
+                loads[:, :, column] += forces if len(factor) % 2 else -forces
+        return loads
 
-    Y0 = property(lambda self: self._order0[0])
-    E0 = property(lambda self: self._order0[1])
-    S0 = property(lambda self: self._order0[2])
-    Y1 = property(lambda self: self._order1[0])
-    E1 = property(lambda self: self._order1[1])
-    S1 = property(lambda self: self._order1[2])
+    def response(self, order: int) -> Response:
+        while len(self._responses) <= order:
+            self._responses.append(self._solve(len(self._responses)))
+        return self._responses[order]
 
-    @cached_property
-    def K0(self) -> np.ndarray:
-        return self._times(self.E0.T, self.H * self.E0) / self.volume
+    def _solve(self, order: int) -> Response:
+        if order == 0:
+            shifts, strains, stresses = self._relax(self.El, 0)
+            stresses[self.rigid, self.layout.kinematic_count :] = self.stresses
+            parts = shifts + self.free_shifts, strains, stresses
+        else:
+            strains, loads = self._carried_strains(order), self._loads(order)
+            parts = self._relax(strains.reshape(len(strains), -1), loads.reshape(len(loads), -1))
+        return Response(*(part.reshape(len(part), self.n, -1) for part in parts))
 
-    @cached_property
-    def A0(self) -> np.ndarray:
-        return self._times(self.S0.T, self.E1) / self.volume
+    def shifts(self, order: int) -> np.ndarray:
+        """Y, (unknowns, fields, monomials): the factor of each monomial in ∇."""
+        return self.response(order).shifts
 
-    @cached_property
-    def B0(self) -> np.ndarray:
-        E1 = self.E1.reshape(len(self.E1), -1)
-        return (self._times(E1.T, self.H * E1) / self.volume).reshape(self.n, self.d, self.n, self.d)
+    def strains(self, order: int) -> np.ndarray:
+        """E, (rows, fields, monomials)."""
+        return self.response(order).strains
 
-    @cached_property
-    def C0(self) -> np.ndarray:
-        E2, r = self._strain_operator(2), self.rows.offsets
-        for i, j in zip(*np.triu_indices(self.d)):
-            twice = self._times(shift_operator(self.rows, self.algebra, r[:, i] * r[:, j]), self.Y0)
-            twice += self._times(self._Ey1[i], self.Y1[:, :, j]) + self._times(self._Ey1[j], self.Y1[:, :, i])
-            E2[:, :, i, j] = E2[:, :, j, i] = E2[:, :, i, j] + twice / 2
-        return self._times(self.S0.T, E2) / self.volume
+    def stresses_of(self, order: int) -> np.ndarray:
+        """S, (rows, fields, monomials)."""
+        return self.response(order).stresses
 
-    @cached_property
-    def constraints(self) -> np.ndarray:
-        return self._times(self.stresses.T, self.El[self.rigid]) / self.volume
+    def _modulus_factors(self, m: int, n: int) -> np.ndarray:
+        """For m ≤ n, the factor of each pair of monomials: (fields, monomials, fields, monomials)."""
+        if m == 0 and n > 0:
+            # S0 does no work on shifts, so those of the order n are not needed.
+            left, right = self.stresses_of(0), self.strains(1) if n == 1 else self._carried_strains(n)
+        else:
+            left, right = self.strains(m), self.H[..., None] * self.strains(n)
+        products = self._times(left.reshape(len(left), -1).T, right) / self.volume
+        return products.reshape(*left.shape[1:], *right.shape[1:])
+
+    def packed(self, tensor: Tensor) -> np.ndarray:
+        """The tensor's distinct entries, as `Tensor` lays them out."""
+        if tensor.kind == "modulus":
+            factors = self._modulus_factors(*tensor.gradients)
+        elif tensor.kind == "shifts":
+            factors = self.shifts(*tensor.gradients)
+        elif tensor.kind == "stresses":
+            factors = self.stresses_of(*tensor.gradients)[: self.rows.network.member_rows]
+        else:
+            factors = (self._times(self.stresses.T, self.El[self.rigid]) / self.volume)[..., None]
+        for slot, order in enumerate(tensor.gradients):
+            if order > 1:
+                counts = np.array([*map(multiplicity, monomials(self.period, order))], dtype=factors.dtype)
+                later_axes = 2 * (len(tensor.gradients) - 1 - slot)
+                factors = factors / counts.reshape(-1, *[1] * later_axes)
+        return factors
+
+    def tensor(self, name: str) -> np.ndarray:
+        """One of `TENSORS`, with an axis for each gradient."""
+        if name not in self._tensors:
+            self._tensors[name] = TENSORS[name].unpack(self.packed(TENSORS[name]), self.period)
+        return self._tensors[name]
+
+    def modulus(self, m: int, n: int) -> np.ndarray:
+        """M(m, n): its axes are a field, m gradients, a field and n gradients."""
+        if m > n:
+            return self.modulus(n, m).transpose(exchanged_axes(m, n))
+        return self.tensor(modulus(m, n).name)
+
+    # The paper's names. E and S have all the rows, the imposed ones too.
+    K0 = property(lambda self: self.tensor("K0"))
+    A0 = property(lambda self: self.tensor("A0"))
+    B0 = property(lambda self: self.tensor("B0"))
+    C0 = property(lambda self: self.tensor("C0"))
+    constraints = property(lambda self: self.tensor("constraints"))
+    Y0 = property(lambda self: self.shifts(0)[..., 0])
+    E0 = property(lambda self: self.strains(0)[..., 0])
+    S0 = property(lambda self: self.stresses_of(0)[..., 0])
+    Y1 = property(lambda self: self.shifts(1))
+    E1 = property(lambda self: self.strains(1))
+    S1 = property(lambda self: self.stresses_of(1))
+
+
+def tensor_sizes(network: Network, layout: Layout) -> Sizes:
+    fields, constraints = len(layout.fields), len(layout.stress_pivots)
+    return Sizes(fields, layout.period, network.unknown_count, network.member_rows, constraints)

@@ -6,7 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from ..mechanics.network import Network, generic_point
+from ..lattice.placement import generic_point
+from ..mechanics.network import Network
 from ..runtime.errors import warn
 from ..runtime.reduction import Reduction, balanced_solve, reduce_model
 from . import ranks
@@ -48,7 +49,7 @@ class Softness:
 def amplitude_candidates(layout: Layout) -> np.ndarray:
     """Measures that may scale a zero-energy field, the preferred first: each θ, tr ε, each strain."""
     identity = np.eye(layout.kinematic_count, dtype=int)
-    trace = identity[: layout.dimension].sum(axis=0)
+    trace = identity[: layout.period].sum(axis=0)
     return np.vstack([identity[layout.strain_count :], trace, identity[: layout.strain_count]])
 
 
@@ -67,6 +68,7 @@ class Survey:
         """For each field, a value that moves the nodes by about the members' length."""
         layout, numeric = self.layout, self.numeric
         scales = np.ones(len(layout.fields))
+        scales[: layout.strain_count] = layout.kinematics.strain_scales(numeric.length)
         thetas = slice(layout.strain_count, layout.kinematic_count)
         scales[thetas] = numeric.length / np.abs(self.recipe.Y0[:, thetas] / numeric.units[:, None]).max(
             axis=0
@@ -87,7 +89,7 @@ class Survey:
 
     @cached_property
     def softness(self) -> Softness:
-        layout, numeric, d = self.layout, self.numeric, self.layout.dimension
+        layout, numeric, d = self.layout, self.numeric, self.layout.period
         free, strains = layout.kinematic_count, layout.strain_count
         scales = self.field_scales
         G = self.recipe.constraints[:, :free] * scales[free:, None] * scales[:free]
@@ -134,14 +136,17 @@ class Survey:
         )
         scales, A0 = self.field_scales[thetas], self.recipe.A0
         skew = (A0[strains, thetas] - A0[thetas, strains].transpose(1, 0, 2)) / self.numeric.length
-        largest = np.abs(np.dstack([self.recipe.K0[strains, thetas], skew]) * scales[:, None]).max(initial=0)
+        scales = self.field_scales[strains, None, None] * scales[:, None]
+        largest = np.abs(np.dstack([self.recipe.K0[strains, thetas], skew]) * scales).max(initial=0)
         return float(largest / self.modulus_scale)
 
     @cached_property
     def reduction(self) -> Reduction:
         recipe, softness = self.recipe, self.softness
         tensors = recipe.K0, recipe.A0, recipe.B0, recipe.constraints
-        return reduce_model(*tensors, softness.pivots, softness.active, balanced_solve)
+        return reduce_model(
+            *tensors, softness.pivots, softness.active, balanced_solve, self.layout.strain_count
+        )
 
     @property
     def signature(self) -> tuple[int, int, int, int]:

@@ -1,15 +1,19 @@
 """The frozen record that describes a lattice."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..runtime.errors import InputError
+from ..runtime.kinematics import Kinematics
 from .expression import Expr, as_float, float_evaluator
+from .members import KINDS
+from .members.kind import MemberKind
 from .parser import normal_name, unknown
 
 Vector = tuple[Expr, ...]
@@ -65,7 +69,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Member:
-    """A "spring", "beam" or "joint", between the copies of `nodes` (indices) in `cells`."""
+    """One of `members.KINDS`, between the copies of `nodes` (indices) in `cells`."""
 
     kind: str
     nodes: tuple[int, ...]
@@ -75,6 +79,15 @@ class Member:
     section: Section | None = None
     up: Vector = ()
     segments: int = 1
+    own_material: tuple[str, ...] = field(default=(), compare=False)  # keys that override [material]
+
+    @property
+    def record(self) -> MemberKind:
+        return KINDS[self.kind]
+
+    def ends(self, basis: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """The positions of its ends, (ends, space), in a cell with that geometry."""
+        return positions.take(self.nodes, axis=0) + np.dot(self.cells, basis)
 
 
 @dataclass(frozen=True)
@@ -96,10 +109,21 @@ class Cell:
     masses: tuple[Expr, ...]
     members: tuple[Member, ...]
     modes: tuple[Mode, ...] = ()
+    material: Properties = field(default=(), compare=False)  # the members hold what they take from it
 
     @property
     def dimension(self) -> int:
+        """Of the space."""
+        return len(self.basis[0])
+
+    @property
+    def period(self) -> int:
+        """The number of translations."""
         return len(self.basis)
+
+    @property
+    def kinematics(self) -> Kinematics:
+        return Kinematics(self.dimension, self.period)
 
     @property
     def defaults(self) -> dict[str, float]:
@@ -109,7 +133,7 @@ class Cell:
     def freedoms(self) -> tuple[int, ...]:
         """Each node's number of unknowns: it has rotations if a beam touches it."""
         d = self.dimension
-        welded = {node for member in self.members if member.kind == "beam" for node in member.nodes}
+        welded = {node for member in self.members if member.record.turns_nodes for node in member.nodes}
         return tuple(d * (d + 1) // 2 if node in welded else d for node in range(len(self.positions)))
 
     def parameter(self, name: str) -> Parameter:
@@ -128,16 +152,24 @@ class Cell:
         return point
 
     def geometry(self, point: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """The basis (d, d) and the nodes' positions (nodes, d) at a point of the parameters."""
+        """The basis (period, space) and the nodes' positions (nodes, space) at a point of the parameters."""
         evaluate = float_evaluator(point)
         table = np.array([[evaluate(x) for x in row] for row in self.basis + self.positions])
-        return table[: self.dimension], table[self.dimension :]
+        return table[: self.period], table[self.period :]
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """How messages refer to each member, such as "spring 2 (A-B)"."""
+        counts: Counter[str] = Counter()
+        labels = []
+        for member in self.members:
+            counts[member.kind] += 1
+            nodes = "-".join(self.node_names[node] for node in member.nodes)
+            labels.append(f"{member.kind} {counts[member.kind]} ({nodes})")
+        return tuple(labels)
 
     def label(self, index: int) -> str:
-        """How messages refer to a member, such as "spring 2 (A-B)"."""
-        member = self.members[index]
-        count = sum(other.kind == member.kind for other in self.members[: index + 1])
-        return f"{member.kind} {count} ({'-'.join(self.node_names[node] for node in member.nodes)})"
+        return self.labels[index]
 
 
 def map_expressions(record: Record, change: Callable[[Expr], Expr]) -> Record:
@@ -152,7 +184,7 @@ def map_expressions(record: Record, change: Callable[[Expr], Expr]) -> Record:
     return item
 
 
-def expressions(record: Any) -> Iterator[Expr]:
+def expressions(record: object) -> Iterator[Expr]:
     """Every expression in a record, or in a tuple of them."""
     if isinstance(record, Expr):
         yield record
@@ -160,5 +192,5 @@ def expressions(record: Any) -> Iterator[Expr]:
         for part in record:
             yield from expressions(part)
     elif is_dataclass(record):
-        for field in fields(record):
-            yield from expressions(getattr(record, field.name))
+        for attribute in fields(record):
+            yield from expressions(getattr(record, attribute.name))

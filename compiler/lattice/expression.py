@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -131,6 +131,14 @@ def apply(op: str, *operands: Expr | int) -> Expr:
     if op == "*" and ZERO in args:
         return ZERO
     return Expr(op, *args)
+
+
+def total(terms: Sequence[Expr]) -> Expr:
+    """The sum, as a balanced tree, so that a long one is not deep."""
+    if len(terms) < 2:
+        return terms[0] if terms else ZERO
+    half = len(terms) // 2
+    return total(terms[:half]) + total(terms[half:])
 
 
 def evaluator(

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..runtime.errors import InputError, suggestion
 from .expression import FUNCTIONS, ONE, PI, RIGID, Expr, apply, as_float, number
+from .magnitudes import balanced
 
 MAX_LENGTH = 4000
 MAX_NESTING = 40
@@ -69,7 +70,7 @@ def to_expression(value: Any, names: Collection[str] = ()) -> Expr:
     if isinstance(value, str):
         return parse(value, names)
     if type(value).__module__.startswith("sympy."):
-        return _from_sympy(value, names)
+        return balanced(_from_sympy(value, names))
     if getattr(value, "ndim", None) == 0 and not isinstance(value, numbers.Number):
         return to_expression(value.item(), names)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
@@ -146,7 +147,7 @@ def parse(text: str, names: Collection[str] = ()) -> Expr:
     if parser.ahead:
         raise parser.unexpected()
     _check_size(expr)
-    return expr
+    return balanced(expr)
 
 
 class _Parser:
@@ -187,7 +188,7 @@ class _Parser:
         for _ in range(MAX_DEPTH):
             # People write 2π and 2√3. Other products need their sign, since 1/2x is ambiguous.
             implied = expr.op == "number" and expr.args[0].denominator == 1 and self.ahead in ("π", "√")
-            if not (op := self.accept("*", "/") or "*" * implied):
+            if not (op := self.accept("*", "/") or ("*" if implied else "")):
                 return expr
             expr = apply(op, expr, self.signed())
         raise InputError(f"a product has more factors than the limit of {MAX_DEPTH}")
@@ -237,8 +238,9 @@ class _Parser:
         args = [self.sum()]
         while self.accept(","):
             args.append(self.sum())
-        if len(args) != (count := 1 + (function in _BINARY)):
-            raise InputError(f"{function} takes {count} argument{'s' * (count - 1)}, not {len(args)}")
+        count, wanted = (2, "2 arguments") if function in _BINARY else (1, "1 argument")
+        if len(args) != count:
+            raise InputError(f"{function} takes {wanted}, not {len(args)}")
         return self.closed(_CALLS[function](*args))
 
     def closed(self, expr: Expr) -> Expr:

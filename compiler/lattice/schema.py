@@ -11,28 +11,25 @@ from typing import Any
 from ..runtime.errors import InputError
 from .cell import Cell, Member, Mode, Parameter, Properties, Section, Vector
 from .expression import ONE, RIGID, ZERO, Expr, substitute
+from .members import KINDS
+from .members.kind import MemberKind
 from .parser import RESERVED, normal_name, to_expression, unknown
 from .sections import SHAPES
 from .validation import MAX_NODES, validate
+
+Entry = Any  # whatever a file or a caller gave, before it is checked
 
 FORMAT = 1
 MAX_OFFSET = 1000
 MAX_SEGMENTS = 100
 
 _CONTROL = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff]"
-_KINDS = {"springs": "spring", "beams": "beam", "joints": "joint"}
+_KINDS = {kind.table: kind for kind in KINDS.values()}
 _TOP_KEYS = (
     *("format", "name", "basis", "coordinates", "parameters", "nodes", *_KINDS),
     *("material", "section", "masses", "modes", "enrich"),
 )
-_STIFFNESSES = {
-    ("spring", 2): ("k", "EA"),
-    ("spring", 3): ("k", "EA"),
-    ("joint", 2): ("k",),
-    ("joint", 3): ("k",),
-    ("beam", 2): ("EA", "EI", "GA", "mass"),
-    ("beam", 3): ("EA", "EI", "EIy", "EIz", "GJ", "GA", "mass"),
-}
+MATERIAL_KEYS = tuple(sorted({key for kind in KINDS.values() for key in kind.material_keys}))
 
 
 @contextmanager
@@ -45,7 +42,7 @@ def at(place: str) -> Iterator[None]:
         raise
 
 
-def make_cell(data: Mapping[str, Any], default_name: str = "lattice") -> Cell:
+def make_cell(data: Mapping[str, Entry], default_name: str = "lattice") -> Cell:
     """The validated cell that the tables of a lattice file describe."""
     version = _integer(data.get("format", FORMAT), "format")
     if version > FORMAT:
@@ -67,7 +64,7 @@ def make_cell(data: Mapping[str, Any], default_name: str = "lattice") -> Cell:
     return cell
 
 
-def _reject_swallowed_keys(data: Mapping[str, Any]) -> None:
+def _reject_swallowed_keys(data: Mapping[str, Entry]) -> None:
     """In TOML a key belongs to the table above it, which is the commonest slip in these files."""
     for table in ("parameters", "nodes", "masses", "material", "section"):
         for key, value in data[table].items() if isinstance(data.get(table), Mapping) else ():
@@ -75,7 +72,7 @@ def _reject_swallowed_keys(data: Mapping[str, Any]) -> None:
                 raise InputError(f"`{key}` stands under [{table}]. Move it above the first [table].")
 
 
-def _table(value: Any, keys: Collection[str] | None = None) -> Mapping[str, Any]:
+def _table(value: Entry, keys: Collection[str] | None = None) -> Mapping[str, Entry]:
     if not isinstance(value, Mapping):
         raise InputError(f"expected a table of `key = value`, not {str(value)[:60]}")
     for key in value:
@@ -84,7 +81,7 @@ def _table(value: Any, keys: Collection[str] | None = None) -> Mapping[str, Any]
     return value
 
 
-def _list(value: Any, length: int | None = None, what: str = "entries") -> Sequence[Any]:
+def _list(value: Entry, length: int | None = None, what: str = "entries") -> Sequence[Entry]:
     items = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(items, list | tuple):
         raise InputError(f"expected a list, not {str(value)[:60]}")
@@ -93,13 +90,25 @@ def _list(value: Any, length: int | None = None, what: str = "entries") -> Seque
     return items
 
 
-def _integer(value: Any, what: str) -> int:
+def _integer(value: Entry, what: str) -> int:
     if type(value) is int:
         return value
     real = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
     if not real or not math.isfinite(value) or value != int(value):
         raise InputError(f"{what} takes whole numbers, not {str(value)[:40]!r}")
     return int(value)
+
+
+def checked_segments(value: Entry) -> int:
+    segments = _integer(value, "segments")
+    if not 1 <= segments <= MAX_SEGMENTS:
+        raise InputError(f"segments must lie between 1 and {MAX_SEGMENTS}")
+    return segments
+
+
+def material_of(kind: MemberKind, offered: Mapping[str, Expr]) -> Properties:
+    """What a member of this kind takes from a material."""
+    return tuple((key, offered[key]) for key in MATERIAL_KEYS if key in offered and key in kind.material_keys)
 
 
 def _combination(fractions: Vector, axis: Vector) -> Expr:
@@ -109,7 +118,7 @@ def _combination(fractions: Vector, axis: Vector) -> Expr:
 
 
 class _Reader:
-    def __init__(self, data: Mapping[str, Any]) -> None:
+    def __init__(self, data: Mapping[str, Entry]) -> None:
         self.data = data
         self.parameters: list[Parameter] = []
         self.shorthands: dict[str, Expr] = {}
@@ -122,9 +131,14 @@ class _Reader:
                 self.add_parameter(name, entry)
         with at("basis"):
             rows = _list(data["basis"])
-            self.dimension = len(rows)
-            if self.dimension not in (2, 3):
-                raise InputError(f"expected two rows (2D) or three (3D), not {len(rows)}")
+            if not 1 <= len(rows) <= 3:
+                raise InputError(f"expected one, two or three rows, not {len(rows)}")
+            self.period, self.dimension = len(rows), len(_list(rows[0]))
+            if not self.period <= self.dimension <= 3:
+                raise InputError(
+                    f"a row has {self.dimension} components. It needs at least as many as there are rows, "
+                    "and at most 3."
+                )
             self.basis = tuple(self.vector(row) for row in rows)
         with at("[nodes]"):
             self.nodes = {str(name): index for index, name in enumerate(_table(data["nodes"]))}
@@ -133,9 +147,10 @@ class _Reader:
         with at("[material]"):
             self.material = self.read_material(data.get("material", {}))
         with at("[section]"):
-            self.section = self.read_section(data["section"]) if "section" in data else None
+            # Its sizes may be left to the beams.
+            self.section = self.read_section(data["section"], complete=False) if "section" in data else None
 
-    def add_parameter(self, name: str, entry: Any) -> None:
+    def add_parameter(self, name: str, entry: Entry) -> None:
         if not name.isidentifier():
             raise InputError("a name is made of letters, digits and _, and does not start with a digit")
         if name in RESERVED or name.startswith("opt_"):
@@ -161,22 +176,22 @@ class _Reader:
         self.parameters.append(parameter)
 
     @staticmethod
-    def range_end(value: Any) -> Expr | None:
+    def range_end(value: Entry) -> Expr | None:
         if str(value).lower().lstrip("+-") in ("inf", "infinity", "oo", "∞"):
             return None
         return to_expression(value)
 
-    def expression(self, value: Any) -> Expr:
+    def expression(self, value: Entry) -> Expr:
         if not isinstance(value, str):
             return substitute(to_expression(value, self.names), self.shorthands)
         if value not in self.parsed:
             self.parsed[value] = to_expression(value, self.names)
         return substitute(self.parsed[value], self.shorthands)
 
-    def vector(self, value: Any) -> Vector:
+    def vector(self, value: Entry) -> Vector:
         return tuple(map(self.expression, _list(value, self.dimension, "components")))
 
-    def properties(self, table: Mapping[str, Any], keys: Collection[str]) -> Properties:
+    def properties(self, table: Mapping[str, Entry], keys: Collection[str]) -> Properties:
         found = []
         for key in keys:
             if key in table:
@@ -184,22 +199,21 @@ class _Reader:
                     found.append((key, self.expression(table[key])))
         return tuple(found)
 
-    def node(self, name: Any) -> int:
+    def node(self, name: Entry) -> int:
         if str(name) not in self.nodes:
             raise unknown("node", str(name), self.nodes)
         return self.nodes[str(name)]
 
-    def offset(self, value: Any) -> tuple[int, ...]:
-        offset = tuple([_integer(x, "a cell") for x in _list(value, self.dimension, "numbers in a cell")])
+    def offset(self, value: Entry) -> tuple[int, ...]:
+        offset = tuple([_integer(x, "a cell") for x in _list(value, self.period, "numbers in a cell")])
         if max(map(abs, offset)) > MAX_OFFSET:
             raise InputError(f"a cell offset is beyond the limit of {MAX_OFFSET}")
         return offset
 
-    def read_material(self, value: Any) -> Properties:
-        keys = ("E", "nu", "density")
-        return self.properties(_table(value, keys), keys)
+    def read_material(self, value: Entry) -> Properties:
+        return self.properties(_table(value, MATERIAL_KEYS), MATERIAL_KEYS)
 
-    def read_section(self, value: Any) -> Section:
+    def read_section(self, value: Entry, complete: bool = True) -> Section:
         table = dict(_table(value))
         shared = self.data.get("section", {})
         if table.get("shape", shared.get("shape")) == shared.get("shape"):
@@ -214,40 +228,45 @@ class _Reader:
         if theory not in (theories := ("euler-bernoulli", "timoshenko")):
             raise unknown("theory", theory, theories)
         _table(table, ("shape", "theory", *SHAPES[shape]))
-        if missing := [size for size in SHAPES[shape] if size not in table]:
+        if complete and (missing := [size for size in SHAPES[shape] if size not in table]):
             raise InputError(f"a {shape} needs its {missing[0]}")
         return Section(shape, self.properties(table, SHAPES[shape]), theory == "timoshenko")
 
-    def member(self, kind: str, entry: Any) -> Member:
-        d = self.dimension
-        stiffnesses = _STIFFNESSES[kind, d]
-        extras = ("material", "section", "segments", *["up"] * (d == 3)) if kind == "beam" else ()
-        table = _table(entry, ("nodes", "cells" if kind == "joint" else "cell", *stiffnesses, *extras))
+    def member(self, kind: MemberKind, entry: Entry) -> Member:
+        if self.dimension not in kind.keys:
+            spaces = " or ".join(f"{dimension}D" for dimension in kind.keys)
+            raise InputError(f"a {kind.name} exists in {spaces}, and this lattice is in {self.dimension}D")
+        keys = ["nodes", "cell" if kind.is_strut else "cells", *kind.keys[self.dimension]]
+        if kind.has_section:
+            keys += ["material", "section", "segments"]
+        if kind.default_up and self.dimension == 3:
+            keys.append("up")
+        table = _table(entry, keys)
         if "nodes" not in table:
             raise InputError("it has no `nodes`")
-        nodes = tuple(map(self.node, _list(table["nodes"], 3 if kind == "joint" else 2, "nodes")))
-        home = (0,) * d
-        if kind == "joint":
-            cells = tuple(map(self.offset, _list(table.get("cells", [home] * 3), 3, "cells")))
+        nodes = tuple(map(self.node, _list(table["nodes"], kind.ends, "nodes")))
+        home = (0,) * self.period
+        if kind.is_strut:
+            cells: tuple = (home, self.offset(table["cell"]) if "cell" in table else home)
         else:
-            cells = (home, self.offset(table["cell"]) if "cell" in table else home)
-        properties = self.properties(table, stiffnesses)
-        if kind != "beam":
-            if len(properties) > 1:
-                raise InputError("give k or EA, not both")
-            return Member(kind, nodes, cells, properties or (("k", ONE),))
-        material, section = self.material, self.section
-        if "material" in table:
-            with at("material"):
-                material = tuple((dict(material) | dict(self.read_material(table["material"]))).items())
-        if "section" in table:
-            with at("section"):
-                section = self.read_section(table["section"])
-        segments = _integer(table.get("segments", 1), "segments")
-        if not 1 <= segments <= MAX_SEGMENTS:
-            raise InputError(f"segments must lie between 1 and {MAX_SEGMENTS}")
+            cells = tuple(map(self.offset, _list(table.get("cells", [home] * kind.ends), kind.ends, "cells")))
+        properties = kind.completed(self.properties(table, kind.keys[self.dimension]))
+        with at("material"):
+            own = dict(self.read_material(table["material"])) if "material" in table else {}
+        material = material_of(kind, dict(self.material) | own)
+        if not kind.has_section:
+            return Member(kind.name, nodes, cells, properties, material)
+        segments = checked_segments(table.get("segments", 1))
         up = self.vector(table["up"]) if "up" in table else ()
-        return Member(kind, nodes, cells, properties, tuple(sorted(material)), section, up, segments)
+        section = self.section_of(table)
+        return Member(kind.name, nodes, cells, properties, material, section, up, segments, tuple(own))
+
+    def section_of(self, member: Mapping[str, Entry]) -> Section | None:
+        shared = self.section
+        if "section" not in member and (shared is None or len(shared.sizes) == len(SHAPES[shared.shape])):
+            return shared
+        with at("section"):
+            return self.read_section(member.get("section", {}))
 
     def members(self) -> Iterator[Member]:
         for key in self.data:
@@ -255,7 +274,7 @@ class _Reader:
                 with at(key):
                     entries = _list(self.data[key])
                 for count, entry in enumerate(entries, 1):
-                    with at(f"{_KINDS[key]} {count}"):
+                    with at(f"{_KINDS[key].name} {count}"):
                         member = self.member(_KINDS[key], entry)
                     yield member
 
@@ -267,10 +286,11 @@ class _Reader:
             with at(f"[nodes] {name}"):
                 x = self.vector(value)
                 if coordinates == "fractional":
-                    x = tuple(_combination(x, axis) for axis in zip(*self.basis))
+                    along = list(zip(*self.basis))[: self.period]
+                    x = (*(_combination(x, axis) for axis in along), *x[self.period :])
             yield x
 
-    def mode(self, name: str, entry: Any, freedoms: Sequence[int], enriched: bool) -> Mode:
+    def mode(self, name: str, entry: Entry, freedoms: Sequence[int], enriched: bool) -> Mode:
         if not name.isidentifier():
             raise InputError("a mode's name is made of letters, digits and _")
         shape = [(ZERO,) * count for count in freedoms]
@@ -301,4 +321,4 @@ class _Reader:
         for mode, entry in declared.items():
             with at(f"[modes.{mode}]"):
                 modes.append(self.mode(str(mode), entry, freedoms, mode in enriched))
-        return Cell(*head, tuple(masses), members, tuple(modes))
+        return Cell(*head, tuple(masses), members, tuple(modes), self.material)

@@ -1,10 +1,15 @@
 """A beam's stiffnesses and inertia, from what it states and from its material and section."""
 
+from __future__ import annotations
+
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from ..runtime.errors import InputError
-from .cell import Member, Properties, Section
 from .expression import ONE, PI, RIGID, ZERO, Expr, apply, number
+
+if TYPE_CHECKING:
+    from .cell import Member, Properties, Section
 
 SHAPES = {"circle": ("radius",), "tube": ("radius", "wall"), "rectangle": ("width", "depth")}
 
@@ -41,7 +46,8 @@ def _properties(
     if dimension == 3 and "polar" not in found:
         finite = RIGID not in (found["EA"], found["EIy"], found["EIz"]) and found["EA"] != ZERO
         found["polar"] = (found["EIy"] + found["EIz"]) / found["EA"] if finite else ZERO
-    return {name: found[name] for name in (*needed, "GA", "mass", *["polar"] * (dimension == 3))}
+    others = ("GA", "mass") if dimension == 2 else ("GA", "mass", "polar")
+    return {name: found[name] for name in (*needed, *others)}
 
 
 def _supplied(material: dict[str, Expr], section: Section | None, dimension: int) -> dict[str, Expr]:

@@ -1,18 +1,21 @@
-"""New cells from old: fixed parameters, enriched modes, supercells and segmented beams."""
+"""New cells from old: fixed parameters, materials, enriched modes, supercells and segmented beams."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
-from ..runtime.errors import InputError
+from ..runtime.errors import InputError, warn
 from .cell import Cell, Member, Vector, map_expressions
 from .expression import RIGID, ZERO, Expr, as_float, float_evaluator, substitute
+from .magnitudes import balanced
+from .members.kind import are_in_line
 from .parser import unknown
-from .schema import MAX_OFFSET, at
+from .placement import Placement
+from .schema import MATERIAL_KEYS, MAX_OFFSET, Entry, at, checked_segments, material_of
 from .validation import MAX_NODES, validate
+from .writing import own_material, shared_material
 
 
 def fix(cell: Cell, values: Mapping[str, Expr]) -> Cell:
@@ -28,9 +31,52 @@ def fix(cell: Cell, values: Mapping[str, Expr]) -> Cell:
             cell.parameter(name).require(evaluate(value) if value.names else as_float(value))
     with at(f"{cell.name} with {', '.join(f'{name} = {value}' for name, value in values.items())}"):
         kept = tuple(parameter for parameter in cell.parameters if parameter.name not in values)
-        fixed = map_expressions(replace(cell, parameters=kept), lambda expr: substitute(expr, resolved))
+        fixed = map_expressions(replace(cell, parameters=kept), lambda x: balanced(substitute(x, resolved)))
         validate(fixed)
-    return fixed
+    return _with_the_same_ups(cell, fixed)
+
+
+def _with_the_same_ups(cell: Cell, changed: Cell) -> Cell:
+    """A default `up` is chosen at the defaults and holds on a whole grid, so fixing must not choose anew."""
+    if cell.dimension < 3:
+        return changed
+    before, after = Placement(cell), Placement(changed)
+    members = []
+    for old, new in zip(cell.members, changed.members):
+        if (choose := old.record.default_up) and not old.up:
+            up, ends = choose(old, before), after.ends(new)
+            usable = not are_in_line(np.array([as_float(x) for x in up]), ends[1] - ends[0], 1e-9)
+            if usable and up != choose(new, after):
+                new = replace(new, up=up)
+        members.append(new)
+    return replace(changed, members=tuple(members))
+
+
+def with_material(cell: Cell, changes: Mapping[str, Expr]) -> Cell:
+    """Sets keys of [material]. What a member states for itself still holds."""
+    for key in changes:
+        if key not in MATERIAL_KEYS:
+            raise unknown("key of [material]", key, MATERIAL_KEYS)
+        if not any(key in member.record.material_keys for member in cell.members):
+            warn(f"no member of {cell.name} takes {key} from [material], so it changes nothing")
+    before = shared_material(cell)
+    after = before | dict(changes)
+    members = []
+    for member in cell.members:
+        own = own_material(member, before)
+        members.append(
+            replace(member, material=material_of(member.record, after | own), own_material=(*own,))
+        )
+    changed = replace(cell, members=tuple(members), material=tuple(sorted(after.items())))
+    validate(changed)
+    return _with_the_same_ups(cell, changed)
+
+
+def refine(cell: Cell, count: int) -> Cell:
+    """Every beam gets `count` segments."""
+    segments = checked_segments(count)
+    members = (replace(m, segments=segments) if m.record.has_section else m for m in cell.members)
+    return replace(cell, members=tuple(members))
 
 
 def enrich(cell: Cell, names: Sequence[str]) -> Cell:
@@ -49,9 +95,9 @@ def translated(cell: Cell, origin: Vector, offset: Sequence[int]) -> Vector:
     )
 
 
-def supercell(cell: Cell, rows: Any) -> Cell:
+def supercell(cell: Cell, rows: Entry) -> Cell:
     """The same lattice on the basis `rows @ basis`. Copy `i` of node `A` is named `A_i`."""
-    matrix = _integer_matrix(rows, cell.dimension)
+    matrix = _integer_matrix(rows, cell.period)
     determinant = round(np.linalg.det(matrix))
     count = abs(determinant)
     if count == 0:
@@ -60,7 +106,7 @@ def supercell(cell: Cell, rows: Any) -> Cell:
         raise InputError(f"the supercell has {count * len(cell.positions)} nodes; the limit is {MAX_NODES}")
     scaled_inverse = np.rint(np.linalg.inv(matrix) * count).astype(np.int64)
 
-    def split(offset: Any) -> tuple[tuple[int, ...], np.ndarray]:
+    def split(offset: Sequence[int] | np.ndarray) -> tuple[tuple[int, ...], np.ndarray]:
         """An old cell's place within the supercell, and the supercell that holds it."""
         outer = np.asarray(offset) @ scaled_inverse // count
         return tuple((offset - outer @ matrix).tolist()), outer
@@ -87,19 +133,19 @@ def supercell(cell: Cell, rows: Any) -> Cell:
     )
 
 
-def _integer_matrix(rows: Any, dimension: int) -> np.ndarray:
+def _integer_matrix(rows: Entry, period: int) -> np.ndarray:
     problem = InputError(
-        f"a supercell of a {dimension}D lattice takes {dimension} whole numbers, or {dimension} rows of "
+        f"a supercell of this lattice takes {period} whole numbers, or {period} rows of "
         f"them, each at most {MAX_OFFSET}; not {str(rows)[:80]}"
     )
     try:
         matrix = np.array(rows, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise problem from None
-    if matrix.ndim < 2 and matrix.size in (1, dimension):
-        matrix = np.diag(np.broadcast_to(matrix, dimension))
+    if matrix.ndim < 2 and matrix.size in (1, period):
+        matrix = np.diag(np.broadcast_to(matrix, period))
     whole = (np.abs(matrix) <= MAX_OFFSET) & (matrix == np.rint(matrix))
-    if matrix.shape != (dimension, dimension) or not whole.all():
+    if matrix.shape != (period, period) or not whole.all():
         raise problem
     return matrix.astype(np.int64)
 

@@ -1,1 +1,1 @@
-"""From a `Cell` to rows of strains. Nothing after this stage knows what a spring or a beam is."""
+"""From a `Cell` to rows of strains. They are all that the later stages know of the members."""

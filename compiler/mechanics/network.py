@@ -1,19 +1,18 @@
 """A cell's members, sorted into groups that share one law, with their rows and unknowns numbered."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..lattice.cell import Cell, Member
-from ..lattice.expression import ONE, RIGID, ZERO, Expr
-from ..lattice.sections import beam_properties
-from . import strains
-from .strains import Law, Strain
-
-_AXES = np.array([[ONE, ZERO, ZERO], [ZERO, ONE, ZERO], [ZERO, ZERO, ONE]])
+from ..lattice.cell import Cell, Member, Vector
+from ..lattice.expression import RIGID, ZERO, Expr
+from ..lattice.members.kind import Use
+from ..lattice.members.laws import Law, Strain, imposed_mode, point_mass
+from ..lattice.placement import Placement
+from .gauge import spin_gauge
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,10 @@ class Group:
 
     law: Law
     nodes: np.ndarray  # (members, ends)
-    cells: np.ndarray  # (members, ends, d)
+    cells: np.ndarray  # (members, ends, period)
+    centre: tuple[int, ...]  # as in `MemberKind`; empty where the ends count as one place
+    arms: tuple[tuple[int, int], ...]  # likewise
+    members: np.ndarray  # (members,): each one's index in the cell, or -1 for what is no member
     properties: Mapping[str, Sequence[Expr] | None]  # None where rigid
     rows: np.ndarray  # (members, strains)
     sample: list[Strain]  # the law at arbitrary values, for its names, sizes and rigid strains
@@ -36,18 +38,17 @@ class Group:
     def centring(self) -> np.ndarray:
         """Twice the ends' offsets from the member's centre, as weights on their positions."""
         ends = self.nodes.shape[1]
-        if self.law in (strains.imposed_mode, strains.point_mass):
-            return np.zeros((ends, ends), dtype=int)
-        return np.array([[1, -1], [-1, 1]] if ends == 2 else [[2, -2, 0], [0, 0, 0], [0, -2, 2]])
+        return 2 * np.eye(ends, dtype=int) - self.centre if self.centre else np.zeros((ends, ends), dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Rows follow the file's members, and the enriched modes come last, one row each."""
+    """Rows follow the file's members. Then come the imposed rows: each enriched mode, and any gauge."""
 
     cell: Cell
     groups: tuple[Group, ...]
     row_count: int
+    imposed_count: int = 0
 
     @cached_property
     def first_unknown(self) -> np.ndarray:
@@ -60,7 +61,23 @@ class Network:
 
     @property
     def member_rows(self) -> int:
-        return self.row_count - sum(mode.enriched for mode in self.cell.modes)
+        return self.row_count - self.imposed_count
+
+    @cached_property
+    def strain_names(self) -> tuple[tuple[str, ...], ...]:
+        """For each of the cell's members, the names of its rows."""
+        found: list[tuple[str, ...]] = [()] * len(self.cell.members)
+        for group in self.groups:
+            names = tuple(strain.name for strain in group.sample)
+            for member in group.members[group.members >= 0].tolist():
+                found[member] = names
+        return tuple(found)
+
+    @cached_property
+    def row_labels(self) -> tuple[str, ...]:
+        """A name for each of the members' rows, such as "beam 2 (A-B): twist"."""
+        members = zip(self.cell.labels, self.strain_names)
+        return tuple(f"{label}: {strain}" for label, strains in members for strain in strains)
 
     @cached_property
     def rigid(self) -> np.ndarray:
@@ -80,118 +97,104 @@ class Network:
 
 
 class _Entry(NamedTuple):
-    law: Law
+    use: Use
     nodes: Sequence[int]
     cells: Sequence[Sequence[int]]
-    properties: Mapping[str, Expr]
+    centre: tuple[int, ...] = ()
+    arms: tuple[tuple[int, int], ...] = ()
+    member: int = -1
+
+
+def member_network(cell: Cell) -> Network:
+    """The strains of the cell's members, and nothing else."""
+    return _network(cell, _member_entries(cell, lambda member: member.record.elastic))
 
 
 def elastic_network(cell: Cell) -> Network:
-    """The strains of the cell's members, then the constraints that its enriched modes impose."""
-    entries = list(_member_entries(cell))
-    count, width = len(cell.positions), max(cell.freedoms)
-    for mode in cell.modes:
-        if mode.enriched:
-            weights = [x for row in mode.shape for x in (*row, *[ZERO] * width)[:width]]
-            properties = {f"N{index}": x for index, x in enumerate(weights)}
-            entries.append(
-                _Entry(strains.imposed_mode, range(count), [[0] * cell.dimension] * count, properties)
-            )
-    return _network(cell, entries)
+    """The rows of the cell problem: the members' strains, the enriched modes, and a rod's gauge."""
+    imposed = [mode.shape for mode in cell.modes if mode.enriched]
+    if gauge := spin_gauge(cell):
+        imposed.append(gauge)
+    entries = _member_entries(cell, lambda member: member.record.elastic)
+    return _network(cell, entries + [_imposed_entry(cell, shape) for shape in imposed], len(imposed))
 
 
 def inertia_network(cell: Cell) -> Network:
-    """The kinetic energy of the nodes' masses and of the beams, in the same form as strains."""
+    """The kinetic energy of the nodes' masses and of the members, in the same form as strains."""
     entries = [
-        _Entry(strains.point_mass, [node], [[0] * cell.dimension], {"mass": mass})
+        _Entry(Use(point_mass, {"mass": mass}), [node], [[0] * cell.period])
         for node, mass in enumerate(cell.masses)
         if mass != ZERO
     ]
-    entries += [e._replace(law=strains.beam_inertia) for e in _member_entries(cell) if e.law is strains.beam]
-    return _network(cell, entries)
+    return _network(cell, entries + _member_entries(cell, lambda member: member.record.inertial))
 
 
-def generic_point(cell: Cell, seed: int = 0, spread: float = 0.15) -> dict[str, float]:
-    """A reproducible point near the defaults, inside the ranges, at which nothing is special."""
-    point = {}
-    for index, parameter in enumerate(cell.parameters):
-        # Multiples of an irrational number, the same on every machine and NumPy release.
-        fraction = ((index + 1.37) ** 2 * (seed + 1.61) * 0.7548776662466927) % 1
-        value, (low, high) = parameter.value, parameter.bounds
-        step = (
-            spread
-            * (0.3 + 0.7 * fraction)
-            * min(abs(value) if parameter.positive else abs(value) or 1, high - low)
-        )
-        point[parameter.name] = value + step if high - value >= 2 * step else value - step
-    return point
+def geometric_network(cell: Cell) -> Network:
+    """The energy that a unit tension in each strut adds, in the same form as strains."""
+    return _network(cell, _member_entries(cell, lambda member: member.record.geometric))
 
 
-def _member_entries(cell: Cell) -> Iterator[_Entry]:
-    geometries = [cell.geometry(cell.defaults)] if any(m.kind != "spring" for m in cell.members) else []
-    if cell.dimension == 3 and any(m.kind == "joint" for m in cell.members):
-        geometries.append(cell.geometry(generic_point(cell)))
-
-    def arms(member: Member, geometry: int) -> np.ndarray:
-        basis, positions = geometries[geometry]
-        ends = positions.take(member.nodes, axis=0) + np.dot(member.cells, basis)
-        return ends[::2] - ends[1]
-
-    for member in cell.members:
-        law: Law = getattr(strains, member.kind)
-        properties = dict(member.properties)
-        if member.kind == "beam":
-            properties = dict(beam_properties(member, cell.dimension))
-            if cell.dimension == 2:
-                properties["one"] = ONE
-            else:
-                round_section = properties["EIy"] == properties["EIz"]
-                properties |= _up(member.up or _default_up(arms(member, 0)[0], round_section))
-        elif member.kind == "joint" and cell.dimension == 2:
-            # The angle that opens is the one below a half turn at the defaults.
-            first, last = arms(member, 0)
-            reflex = strains.cross(first, last)[0] < -1e-12 * np.hypot(*first) * np.hypot(*last)
-            properties["sense"] = -ONE if reflex else ONE
-        elif member.kind == "joint":
-            first, last = arms(member, 1)
-            if np.linalg.norm(np.cross(first, last)) <= 1e-12 * np.linalg.norm(first) * np.linalg.norm(last):
-                law = strains.straight_joint
-                properties |= _up(_default_up(last, True))
-        yield _Entry(law, member.nodes, member.cells, properties)
+def _member_entries(
+    cell: Cell, choose: Callable[[Member], Callable[[Member, Placement], Use] | None]
+) -> list[_Entry]:
+    placement, entries = Placement(cell), []
+    for index, member in enumerate(cell.members):
+        if use_of := choose(member):
+            kind, use = member.record, use_of(member, placement)
+            entries.append(_Entry(use, member.nodes, member.cells, kind.centre, kind.arms, index))
+    return entries
 
 
-def _up(vector: Sequence[Expr]) -> dict[str, Expr]:
-    return dict(zip(("up_x", "up_y", "up_z"), vector))
+def _imposed_entry(cell: Cell, shape: Sequence[Vector]) -> _Entry:
+    count, width = len(cell.positions), max(cell.freedoms)
+    weights = [x for row in shape for x in (*row, *[ZERO] * width)[:width]]
+    properties = {f"N{index}": x for index, x in enumerate(weights)}
+    return _Entry(Use(imposed_mode, properties), range(count), [[0] * cell.period] * count)
 
 
-def _default_up(chord: np.ndarray, round_section: bool) -> Sequence[Expr]:
-    """z, or x for an upright beam. A round section turns to x sooner, to stay clear of its axis."""
-    x, y, z = chord.tolist()
-    return _AXES[0 if x * x + y * y < (0.2 if round_section else 1e-18) * z * z else 2].tolist()
+class _Likeness(NamedTuple):
+    """What the members of one group share."""
+
+    law: Law
+    rigid: tuple[tuple[str, bool], ...]  # for each property
 
 
-def _network(cell: Cell, entries: Sequence[_Entry]) -> Network:
-    sorted_entries: dict[tuple, list[tuple[_Entry, int]]] = {}
-    samples: dict[tuple, list[Strain]] = {}
+def _sample(likeness: _Likeness, end_count: int, space: int) -> list[Strain]:
+    """The law at arbitrary values, with no three ends in line."""
+    ends = [[(end + 2.0) ** (axis + 1) for axis in range(space)] for end in range(end_count)]
+    values = {name: None if rigid else 2.0 + index**2 for index, (name, rigid) in enumerate(likeness.rigid)}
+    return likeness.law(ends, values, np.sqrt)
+
+
+def _network(cell: Cell, entries: Sequence[_Entry], imposed_count: int = 0) -> Network:
+    sorted_entries: dict[_Likeness, list[tuple[_Entry, int]]] = {}
+    samples: dict[_Likeness, list[Strain]] = {}
     row_count = 0
     for entry in entries:
-        key: tuple[Any, ...] = (
-            entry.law,
-            *[(name, value.op == RIGID.op) for name, value in entry.properties.items()],
-        )
+        law, values = entry.use
+        key = _Likeness(law, tuple([(name, value.op == RIGID.op) for name, value in values.items()]))
         if key not in samples:
-            ends = [[1.0 + end * axis for axis in range(cell.dimension)] for end in range(len(entry.nodes))]
-            values = {name: None if rigid else 2.0 + index**2 for index, (name, rigid) in enumerate(key[1:])}
-            samples[key] = entry.law(ends, values, np.sqrt)
-        sorted_entries.setdefault(key, []).append((entry, row_count))
+            samples[key] = _sample(key, len(entry.nodes), cell.dimension)
+        if samples[key]:
+            sorted_entries.setdefault(key, []).append((entry, row_count))
         row_count += len(samples[key])
     groups = []
     for key, numbered in sorted_entries.items():
-        members, first_rows = zip(*numbered)
-        properties = {
-            name: None if rigid else [m.properties[name] for m in members] for name, rigid in key[1:]
-        }
-        nodes, cells = np.array([m.nodes for m in members]), np.array([m.cells for m in members])
-        rows = np.array(first_rows)[:, None] + np.arange(len(samples[key]))
-        groups.append(Group(key[0], nodes, cells, properties, rows, samples[key]))
-    return Network(cell, tuple(groups), row_count)
+        alike, first_rows = zip(*numbered)
+        groups.append(
+            Group(
+                law=key.law,
+                nodes=np.array([entry.nodes for entry in alike]),
+                cells=np.array([entry.cells for entry in alike]),
+                centre=alike[0].centre,
+                arms=alike[0].arms,
+                members=np.array([entry.member for entry in alike]),
+                properties={
+                    name: None if rigid else [entry.use.properties[name] for entry in alike]
+                    for name, rigid in key.rigid
+                },
+                rows=np.array(first_rows)[:, None] + np.arange(len(samples[key])),
+                sample=samples[key],
+            )
+        )
+    return Network(cell, tuple(groups), row_count, imposed_count)

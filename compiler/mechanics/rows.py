@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..lattice.expression import Expr, float_evaluator
+from ..lattice.members.laws import Number
 from ..runtime.reduction import matmul
 from .network import Network
 
@@ -19,14 +19,27 @@ class Rows:
     """
 
     network: Network
-    basis: np.ndarray  # (d, d)
+    basis: np.ndarray  # (period, space)
+    positions: np.ndarray  # (nodes, space)
     modes: np.ndarray  # (declared modes, unknowns)
     stiffness: np.ndarray  # (rows,), zero where rigid
     norm2: np.ndarray  # (rows,)
     row: np.ndarray  # (terms,)
     node: np.ndarray  # (terms,)
-    offsets: np.ndarray  # (terms, d)
+    offsets: np.ndarray  # (terms, space)
     weights: np.ndarray  # (terms, most unknowns of a node)
+
+    @property
+    def periodic_offsets(self) -> np.ndarray:
+        """The components of `offsets` along which the lattice repeats, (terms, period)."""
+        return self.offsets[:, : len(self.basis)]
+
+    def bloch_matrix(self, q: np.ndarray) -> np.ndarray:
+        """C(q), (rows, unknowns), with phases at the nodes and the members' centres. `q` may be complex."""
+        matrix = np.zeros((self.network.row_count, self.network.unknown_count), dtype=complex)
+        phases = np.exp(1j * (self.periodic_offsets @ q))
+        np.add.at(matrix, (self.row[:, None], self.columns), self.weights * phases[:, None])
+        return matrix
 
     @property
     def columns(self) -> np.ndarray:
@@ -38,7 +51,7 @@ class Rows:
 
 
 def evaluate_rows(
-    network: Network, value: Callable[[Expr], Any], sqrt: Callable[[Any], Any], zero: Any
+    network: Network, value: Callable[[Expr], Number], sqrt: Callable[[Number], Number], zero: Number
 ) -> Rows:
     """The rows in the number system that `value`, `sqrt` (on arrays) and `zero` belong to."""
     cell = network.cell
@@ -69,7 +82,7 @@ def evaluate_rows(
     )
     joined = [np.concatenate(part) for part in zip(*terms)]
     by_row = np.argsort(joined[0], kind="stable")
-    return Rows(network, basis, modes, stiffness, norm2, *(part[by_row] for part in joined))
+    return Rows(network, basis, positions, modes, stiffness, norm2, *(part[by_row] for part in joined))
 
 
 def float_rows(network: Network, point: Mapping[str, float]) -> Rows:

@@ -8,7 +8,7 @@ from ..lattice.cell import Cell
 from ..resources import PACKAGE, TEMPLATES
 from ..runtime.bundle import Bundle, digest
 from ..runtime.errors import InputError, suggestion, warn
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, description_of, restored
 from ..runtime.libraries import cache_folder, store
 
 METHODS = ("auto", "closed-form", "solve")
@@ -34,27 +34,28 @@ def _own_code() -> str:
     return digest(*contents)
 
 
-def _entry(cell: Cell, method: str) -> str:
+def _entry(cell: Cell, method: str, order: int) -> str:
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}. {suggestion(str(method), METHODS)}")
-    return f"{digest(repr(cell), method, _own_code())}.json"
+    return f"{digest(repr(cell), method, str(order), _own_code())}.json"
 
 
-def lookup(cell: Cell, method: str) -> Kernels | None:
+def lookup(cell: Cell, method: str, order: int = 2) -> Kernels | None:
     """The cached kernels, or None if there are none or their entry is damaged."""
-    name = _entry(cell, method)
+    name = _entry(cell, method, order)
     try:
         checksum, _, text = (cache_folder() / name).read_bytes().partition(b"\n")
     except OSError:
         return None
     if checksum != digest(name, text).encode():
         return None
-    kernels = Kernels(Bundle(*json.loads(text)))
-    for message in kernels._description["warnings"]:
+    kernels = restored(*json.loads(text))
+    for message in description_of(kernels).warnings:
         warn(message)
     return kernels
 
 
 def remember(cell: Cell, method: str, bundle: Bundle) -> None:
-    name, text = _entry(cell, method), json.dumps(bundle).encode()
+    name = _entry(cell, method, bundle.description.order)
+    text = json.dumps([bundle.description.to_json(), bundle.files]).encode()
     store(name, digest(name, text).encode() + b"\n" + text)

@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 from ..codegen.rendering import render
-from ..resources import PACKAGE
+from ..resources import PACKAGE, TEMPLATES
 from ..runtime.bundle import DESCRIPTION
 from ..runtime.errors import InputError
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, library_of
 from ..runtime.libraries import write_whole
 
 
@@ -27,17 +27,22 @@ def check_destination(folder: Path, module: str) -> None:
 def write_package(kernels: Kernels, folder: Path, module: str) -> list[Path]:
     """Returns the lattice's own files. Files that a user has added to the package are left alone."""
     check_destination(folder, module)
-    target, bundle, library = folder / module, kernels._bundle, kernels._library_path
+    target, bundle, library = folder / module, library_of(kernels).bundle, library_of(kernels).path
     try:
         earlier = json.loads((target / DESCRIPTION).read_text(encoding="utf-8"))
         outdated = [*earlier["files"], earlier["library"]]
     except (OSError, ValueError, KeyError):
         outdated = []
-    names = [name for name in vars(Kernels) if not name.startswith("_")]
-    description = {**bundle.description, "files": list(bundle.files), "library": library.name}
-    description["fingerprint"] = bundle.fingerprint()
+    outdated += [str(path.relative_to(target)) for path in target.glob("_runtime/**/*.py")]
+    names = [name for name in dir(Kernels) if not name.startswith("_")]
+    description = {**bundle.description.to_json(), "files": list(bundle.files), "library": library.name}
+    description["fingerprint"] = bundle.code.fingerprint()
     runtime = PACKAGE / "runtime"
     contents = {f"_runtime/{path.relative_to(runtime)}": path.read_bytes() for path in runtime.rglob("*.py")}
+    for shared in ("support", "engines"):
+        contents |= {
+            f"{shared}/{path.name}": path.read_bytes() for path in (TEMPLATES / shared).glob("*.[ch]")
+        }
     contents |= {name: text.encode() for name, text in bundle.files.items()}
     contents |= {
         library.name: library.read_bytes(),

@@ -3,16 +3,18 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from .description import Description, description_from_json
 from .errors import CompilerError
 
-FORMAT = 1
 DESCRIPTION = "description.json"
 
 
-class Bundle(NamedTuple):
-    description: dict[str, Any]
+class Code(NamedTuple):
+    """The files that one library is compiled from."""
+
+    name: str
     files: dict[str, str]
 
     @property
@@ -21,6 +23,15 @@ class Bundle(NamedTuple):
 
     def fingerprint(self) -> str:
         return digest(*(part for item in sorted(self.files.items()) for part in item))
+
+
+class Bundle(NamedTuple):
+    description: Description
+    files: dict[str, str]
+
+    @property
+    def code(self) -> Code:
+        return Code(self.description.prefix, self.files)
 
 
 def digest(*parts: str | bytes) -> str:
@@ -34,11 +45,10 @@ def digest(*parts: str | bytes) -> str:
 def read_package(folder: Path) -> Bundle:
     """The bundle in a generated package, if its files still belong together."""
     try:
-        description = json.loads((folder / DESCRIPTION).read_text(encoding="utf-8"))
-        bundle = Bundle(
-            description, {name: (folder / name).read_text(encoding="utf-8") for name in description["files"]}
-        )
-        if bundle.fingerprint() == description["fingerprint"]:
+        stored = json.loads((folder / DESCRIPTION).read_text(encoding="utf-8"))
+        files = {name: (folder / name).read_text(encoding="utf-8") for name in stored["files"]}
+        bundle = Bundle(description_from_json(stored), files)
+        if bundle.code.fingerprint() == stored["fingerprint"]:
             return bundle
     except (OSError, ValueError, KeyError):
         pass

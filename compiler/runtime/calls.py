@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,38 +19,54 @@ _OPERATIONS_FOR_A_THREAD = 1e6  # with fewer, starting it costs more than it sav
 _OPERATIONS_IN_A_SLAB = 4e9  # about a second, after which Python can see Ctrl-C
 
 
+Keyword = Any  # a parameter's value, `out` or `threads`, before it is checked
+CFunction = Callable[..., int]
+Operand = tuple[np.ndarray, int]  # an array, and how many of its last axes are a tensor's own
+
+
 class Library:
+    """A lattice's compiled C."""
+
     def __init__(self, bundle: Bundle, path: Path) -> None:
         declarations: dict[str, Any] = {}
         exec(bundle.files["_ffi.py"], declarations)  # cffi's own output for our header
-        self.ffi, self.description = declarations["ffi"], bundle.description
+        self.ffi, self.bundle, self.path = declarations["ffi"], bundle, path
+        self.description = bundle.description
         self._handle = self.ffi.dlopen(str(path))
 
-    def function(self, name: str) -> Any:
-        return getattr(self._handle, f"{self.description['prefix']}_{name}")
+    def function(self, name: str) -> CFunction:
+        return getattr(self._handle, f"{self.description.prefix}_{name}")
+
+    def engine_function(self, engine: str, name: str, table: np.ndarray | None = None) -> CFunction:
+        """`lattice_NAME_grid` of that engine, bound to this lattice and to a table of doubles."""
+        from .engines import engine_address
+
+        function = self.ffi.cast("lattice_engine", engine_address(engine, f"lattice_{name}_grid"))
+        model, doubles = self.function("engine_model")(), self.ffi.NULL
+        if table is not None:
+            doubles = self.ffi.from_buffer("double[]", np.ascontiguousarray(table, dtype=float))
+        return lambda job, option: function(model, job, option, doubles)
 
 
 class Call:
     """Use it in a `with` block: the warnings come at the end, however many runs there were."""
 
-    def __init__(self, library: Library, keywords: Mapping[str, Any]) -> None:
+    def __init__(self, library: Library, keywords: Mapping[str, Keyword]) -> None:
         self.library, self.description = library, library.description
         given = {unicodedata.normalize("NFKC", name): value for name, value in keywords.items()}
         self.out = given.pop("out", None)
         self.threads = grids.thread_count(given.pop("threads", None))
-        known = self.description["parameters"]
+        known = self.description.parameters
         for name in given.keys() - known.keys():
             if name in ("order", "accurate"):
                 raise ArgumentError(
                     f"`{name}` is an option of {'model_bands' if name == 'order' else 'bands'} alone"
                 )
             raise ArgumentError(
-                f"{self.description['name']} has no parameter {name!r}. {suggestion(name, known)}"
+                f"{self.description.name} has no parameter {name!r}. {suggestion(name, known)}"
             )
         self.given = [name for name in known if name in given]
-        self.values = {
-            name: grids.real_array(given.get(name, known[name]["default"]), name) for name in known
-        }
+        self.values = {name: grids.real_array(given.get(name, known[name].default), name) for name in known}
         self.quiet = False
         self._out_of_range = False
         self._flagged: list[dict[str, float]] = []
@@ -64,41 +80,49 @@ class Call:
         if error is None and not self.quiet:
             self._warn()
 
-    def grid(self, inputs: Mapping[str, tuple[np.ndarray, int]] | None = None) -> Shape:
+    def grid(self, inputs: Mapping[str, Operand] | None = None) -> Shape:
         """The shape that the parameters broadcast to, with the (array, tensor rank) `inputs`."""
         shapes = {name: array.shape[: array.ndim - rank] for name, (array, rank) in (inputs or {}).items()}
         return grids.common_shape(shapes | {f"{name} =": value.shape for name, value in self.values.items()})
 
-    def tensors(self, names: Sequence[str], outs: Mapping[str, Any] | None = None) -> dict[str, np.ndarray]:
-        shapes = self.description["tensors"]
+    def tensors(
+        self, names: Sequence[str], outs: Mapping[str, np.ndarray | None] | None = None
+    ) -> dict[str, np.ndarray]:
+        shapes = self.description.tensors
         wanted = [name for name in shapes if name in names]
         bits = sum(1 << index for index, name in enumerate(shapes) if name in names)
         targets = [(outs or {}).get(name) for name in wanted]
-        results = dict(
-            zip(wanted, self.run("tensors", bits, {}, [tuple(shapes[name]) for name in wanted], targets))
-        )
+        arrays = self.run("all_tensors", bits, {}, [shapes[name] for name in wanted], targets, in_rows=True)
+        results = dict(zip(wanted, arrays))
         return {name: results[name] for name in names}
 
     def run(
         self,
         kernel: str,
         option: int,
-        inputs: Mapping[str, tuple[np.ndarray, int]],
+        inputs: Mapping[str, Operand],
         shapes: Sequence[Shape],
-        outs: Sequence[Any] = (),
+        outs: Sequence[np.ndarray | None] = (),
         operations: float | None = None,
+        *,
+        engine: str | None = None,
+        table: np.ndarray | None = None,
+        homogenizes: bool = True,
+        in_rows: bool = False,
     ) -> list[np.ndarray]:
-        """Run a C kernel over the grid. `shapes` are its outputs' own axes, `operations` a point's cost."""
+        """Run a C kernel over the grid. `shapes` are its outputs' own axes, `operations` a point's cost.
+
+        The kernel is the lattice's own, or else one of that `engine`, which may take a `table`. One that
+        `homogenizes` can meet critical values. With `in_rows`, each entry of a large result is contiguous.
+        """
         grid = self.grid(inputs)
         results = [
-            grids.new_result(grid, axes, kernel == "tensors")
-            if out is None
-            else grids.checked_out(out, grid + axes)
+            grids.new_result(grid, axes, in_rows) if out is None else grids.checked_out(out, grid + axes)
             for axes, out in zip(shapes, outs or [None] * len(shapes))
         ]
         given_outs = [out for out in outs if out is not None]
 
-        def readable(array: np.ndarray, rank: int) -> tuple[np.ndarray, int]:
+        def readable(array: np.ndarray, rank: int) -> Operand:
             shared = given_outs and any(np.may_share_memory(array, out) for out in given_outs)
             return array.copy() if shared or grids.component_step(array, rank) is None else array, rank
 
@@ -111,15 +135,28 @@ class Call:
             (np.empty(result.shape) if grids.component_step(result, len(axes)) is None else result, len(axes))
             for result, axes in zip(results, shapes)
         ]
-        cost = (operations or self.description["operations"]) + 4 * sum(map(math.prod, shapes))
-        self._launch(self.library.function(f"{kernel}_grid"), option, grid, sources, targets, cost, kernel)
+        cost = (operations or self.description.operations) + 4 * sum(map(math.prod, shapes))
+        if engine:
+            function = self.library.engine_function(engine, kernel, table)
+        else:
+            function = self.library.function(f"{kernel}_grid")
+        flagged_before = self._flagged_count
+        self._launch(function, option, grid, sources, targets, cost)
+        if homogenizes and self._flagged_count > flagged_before:
+            self._only_invalid = False
         for result, (target, _) in zip(results, targets):
             if target is not result:
                 result[...] = target
         return results
 
     def _launch(
-        self, function: Any, option: int, grid: Shape, sources: list, targets: list, cost: float, kernel: str
+        self,
+        function: CFunction,
+        option: int,
+        grid: Shape,
+        sources: list[Operand],
+        targets: list[Operand],
+        cost: float,
     ) -> None:
         ffi, operands, points = self.library.ffi, sources + targets, math.prod(grid)
         shape, strides = grids.merged_axes(grid, operands)
@@ -141,7 +178,6 @@ class Call:
             self._out_of_range |= bool(status & _OUT_OF_RANGE)
             if status & _CRITICAL:
                 self._flagged_count += job.flagged
-                self._only_invalid &= kernel in ("bands", "rows")
                 for flat in (job.first_flagged, job.last_flagged):
                     index = np.unravel_index(flat, grid)
                     self._flagged.append(
@@ -149,18 +185,18 @@ class Call:
                     )
 
     def _warn(self) -> None:
-        name, known = self.description["name"], self.description["parameters"]
+        name, known = self.description.name, self.description.parameters
         if self._out_of_range:
             outside = [
-                f"{key} = {value[stray].flat[0]:.12g} is outside its range {known[key]['range']}"
+                f"{key} = {value[stray].flat[0]:.12g} is outside its range {known[key].range}"
                 for key, value in self.values.items()
                 if (
-                    stray := np.isfinite(value) & ((value < known[key]["low"]) | (value > known[key]["high"]))
+                    stray := np.isfinite(value) & ((value < known[key].low) | (value > known[key].high))
                 ).any()
             ]
             warn(f"{name}: {'; '.join(outside)}")
         if self._flagged:
-            count = f"{self._flagged_count} point{'s' * (self._flagged_count > 1)}"
+            count = "1 point" if self._flagged_count == 1 else f"{self._flagged_count} points"
             reasons = dict.fromkeys(map(self._reason, (self._flagged[0], self._flagged[-1])))
             warn(f"{name}: NaN at {count}. {' '.join(reasons)}{self._ways_out()}", CriticalValueWarning)
 
@@ -168,7 +204,7 @@ class Call:
         for name, value in point.items():
             if not math.isfinite(value):
                 return f"{name} = {value} is not a finite number."
-            if value <= 0 and self.description["parameters"][name]["positive"]:
+            if value <= 0 and self.description.parameters[name].positive:
                 return f"{name} = {value:.12g} is out of range: it must be positive."
         return ""
 
@@ -188,4 +224,4 @@ class Call:
         critical = [point for point in (self._flagged[0], self._flagged[-1]) if not self._invalid(point)]
         if self._only_invalid or not critical:
             return ""
-        return " " + ways_out(self._chosen(critical[0]), self.description["modes"])
+        return " " + ways_out(self._chosen(critical[0]), self.description.modes)

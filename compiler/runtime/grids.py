@@ -20,13 +20,17 @@ def real_array(value: Any, name: str, axes: Shape = ()) -> np.ndarray:
     if type(value) is float and not axes:
         return np.array(value)
     try:
-        array = np.asarray(value.filled(np.nan) if hasattr(value, "filled") else value)
+        array = np.asarray(value)
         if array.dtype.kind not in "fiubO" or value is None:
             raise TypeError
+        if hasattr(value, "filled"):  # what is masked is NaN
+            array = value.astype(np.float64).filled(np.nan)
         if array.dtype != np.float64 or not array.flags.aligned:
             distinct = array[(*(slice(None) if stride else slice(1) for stride in array.strides), ...)]
             array = np.broadcast_to(distinct.astype(np.float64), array.shape)
-    except (TypeError, ValueError, OverflowError):
+    except OverflowError:
+        raise InputError(f"{name} is beyond the range of a double, which is about 1e308") from None
+    except (TypeError, ValueError):
         raise InputError(f"{name} takes real numbers, not {str(value)[:60]!r}") from None
     if array.shape[max(array.ndim - len(axes), 0) :] != axes:
         raise InputError(f"{name} must have the shape (..., {', '.join(map(str, axes))}), not {array.shape}")

@@ -1,4 +1,4 @@
-"""Finding a bundle's library for this processor, or else building it.
+"""Finding some code's library for this processor, or else building it.
 
 A library's name holds a hash of all that it was built from, then a hash of its own bytes. So nothing
 stale or truncated is ever loaded, and racing processes need no lock: each renames a whole file into place.
@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .bundle import Bundle, digest
+from .bundle import Code, digest
 from .errors import warn
 
 if TYPE_CHECKING:
@@ -44,13 +44,13 @@ def processor() -> str:
     return " ".join(features)
 
 
-def _stem(bundle: Bundle) -> str:
+def _stem(code: Code) -> str:
     settings = (os.environ.get(name, "") for name in ("CC", "CFLAGS"))
-    return f"lib{bundle.description['prefix']}-{digest(bundle.fingerprint(), processor(), *FLAGS, *settings)}"
+    return f"lib{code.name}-{digest(code.fingerprint(), processor(), *FLAGS, *settings)}"
 
 
-def find_library(bundle: Bundle, folder: Path) -> Path | None:
-    stem = _stem(bundle)
+def find_library(code: Code, folder: Path) -> Path | None:
+    stem = _stem(code)
     try:
         for name in os.listdir(folder):
             if name.startswith(stem) and name == f"{stem}-{digest((folder / name).read_bytes())}.so":
@@ -60,16 +60,16 @@ def find_library(bundle: Bundle, folder: Path) -> Path | None:
     return None
 
 
-def library_for(bundle: Bundle, home: Path | None = None, build: "Build | None" = None) -> Path:
+def library_for(code: Code, home: Path | None = None, build: "Build | None" = None) -> Path:
     """The library in `home` or in the cache. Failing that, it is compiled, by `build` if one is under way."""
     for folder in filter(None, (home, cache_folder())):
-        if found := find_library(bundle, folder):
+        if found := find_library(code, folder):
             return found
     from .toolchain import Build
 
     with build or Build(FLAGS) as job:
-        binary = job.link(bundle.files, bundle.units)
-    return store(f"{_stem(bundle)}-{digest(binary)}.so", binary)
+        binary = job.link(code.files, code.units)
+    return store(f"{_stem(code)}-{digest(binary)}.so", binary)
 
 
 def write_whole(path: Path, content: bytes) -> None:

@@ -4,7 +4,7 @@ Once the ranks are known this is plain linear algebra, so it serves exact fields
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,14 +38,15 @@ def reduce_model(
     G: np.ndarray,
     pivots: np.ndarray,
     active: list[int],
-    solve: Callable[[Any, Any], Any],
+    solve: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    strains: int,
 ) -> Reduction:
     """`pivots` (s, strains and θ) are integer measures with `pivots·m = 1`, those of a θ first.
 
-    `active` lists independent rows of G.
+    `active` lists independent rows of G, and the first `strains` fields are the strain.
     """
     grid, (n, d) = A0.shape[:-3], A0.shape[-2:]
-    (s, free), strains = pivots.shape, d * (d + 1) // 2
+    s, free = pivots.shape
     size = free + len(active) + s
 
     def zeros(*shape: int) -> np.ndarray:

@@ -13,7 +13,8 @@ import numpy as np
 from ..analysis.density import relative_densities
 from ..lattice.cell import Cell
 from ..runtime.errors import CriticalValueWarning
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, description_of, library_of
+from ..runtime.tensor_kernels import tensors_at
 from .outputs import AXES, ENERGIES, Output
 
 _TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints", "regular")
@@ -40,10 +41,10 @@ class Evaluator:
 
     def block_points(self) -> int:
         """How many points to take at once, given the memory and the work that each needs."""
-        facts, quantities = self.kernels._description, {output.quantity for output in self.outputs}
-        sizes = {name: math.prod(shape) for name, shape in facts["tensors"].items()}
+        facts, quantities = description_of(self.kernels), {output.quantity for output in self.outputs}
+        sizes = {name: math.prod(shape) for name, shape in facts.tensors.items()}
         doubles = sum(output.size for output in self.outputs)
-        operations, unknowns = facts["operations"], facts["bands"]["first_unknown"][-1]
+        operations, unknowns = facts.operations, facts.bands.unknowns
         for quantity in quantities:
             if quantity in _TENSORS:
                 doubles += sizes[quantity]
@@ -72,7 +73,7 @@ class Evaluator:
             homogenized = bool(quantities.difference(_DEFINED_AT_CRITICAL_POINTS))
             if homogenized or "regular" in quantities:
                 tensors = [name for name in _TENSORS if name in quantities or name == "regular"]
-                found |= self.kernels._tensors(tensors, keywords)
+                found |= tensors_at(library_of(self.kernels), tensors, keywords)
                 found["regular"] = found["regular"] == 1
                 undefined |= homogenized and ~found["regular"]
             if quantities - AXES.keys():

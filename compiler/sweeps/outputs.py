@@ -15,7 +15,7 @@ from ..lattice.parser import normal_name, unknown
 from ..lattice.values import constant, split_list
 from ..runtime.errors import InputError
 from ..runtime.grids import real_array
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, description_of
 
 AXES: dict[str, tuple[str, ...]] = {
     "K0": ("field_a", "field_b"),
@@ -97,10 +97,10 @@ def requests(cell: Cell, outputs: str | Iterable[str]) -> list[Request]:
 
 
 def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
-    facts, d = kernels._description, cell.dimension
+    facts, d = description_of(kernels), cell.dimension
     fields, axes = kernels.fields, tuple("xyz"[:d])
     freedoms = (*axes, *(["rz"] if d == 2 else ["rx", "ry", "rz"]))
-    mechanisms = tuple(f"m{index + 1}" for index in range(len(facts["amplitude_pivots"])))
+    mechanisms = tuple(f"m{index + 1}" for index in range(len(facts.amplitude_pivots)))
     return {
         "field_a": fields,
         "field_b": fields,
@@ -111,11 +111,11 @@ def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
             for node, count in zip(cell.node_names, cell.freedoms)
             for freedom in freedoms[:count]
         ),
-        "constraint": fields[len(fields) - facts["tensors"]["constraints"][0] :],
+        "constraint": fields[len(fields) - facts.tensors["constraints"][0] :],
         "mechanism_a": mechanisms,
         "mechanism_b": mechanisms,
         "parameter": tuple(kernels.parameters),
-        "gap": tuple(f"gap{band}" for band in range(1, facts["bands"]["first_unknown"][-1])),
+        "gap": tuple(f"gap{band}" for band in range(1, facts.bands.unknowns)),
         "edge": ("lower", "upper"),
     }
 

@@ -21,6 +21,7 @@ import numpy as np
 
 from ..lattice.grid import Span, Tiling
 from ..runtime.errors import InputError, warn
+from ..runtime.kernels import library_of
 from .evaluation import Result
 from .layout import SLICE, Layout, in_slices
 from .sinks import Sink, require_disk
@@ -88,7 +89,7 @@ def zarr_folder(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
 
 def _key(layout: Layout) -> str:
     axes = [(name, axis if isinstance(axis, Span) else len(axis)) for name, axis in layout.grid.axes.items()]
-    code = layout.evaluator.kernels._bundle.fingerprint()
+    code = library_of(layout.evaluator.kernels).bundle.code.fingerprint()
     total = hashlib.sha256(repr((layout.attributes, layout.outputs, axes, layout.grid.fixed, code)).encode())
     for axis in layout.grid.axes.values():
         if not isinstance(axis, Span):

@@ -1,18 +1,19 @@
 """`check`: the compiled kernels against SymPy, against NumPy and against the exact Bloch problem."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..homogenization.exact import TENSORS
 from ..homogenization.model import Model
 from ..homogenization.numeric import NumericCell
 from ..homogenization.softness import Survey
+from ..lattice.placement import generic_point
 from ..lattice.transforms import segmented
-from ..mechanics.network import elastic_network, generic_point, inertia_network
+from ..mechanics.network import inertia_network, member_network
 from ..mechanics.rows import float_rows
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, description_of
+from ..runtime.tensors import PUBLIC, TENSORS, moduli_up_to
 from . import bloch_check
 
 _DIRECTIONS = ((0.83, 0.37, 0.42), (-0.29, 0.91, 0.31), (0.57, -0.49, 0.66))
@@ -26,7 +27,9 @@ class Result(NamedTuple):
 
     @property
     def verdict(self) -> str:
-        return "skipped" if self.error is None else "ok" if self.error <= self.limit else "FAILED"
+        if self.error is None:
+            return "skipped"
+        return "ok" if self.error <= self.limit else "FAILED"
 
 
 def run_checks(kernels: Kernels, generic: Survey, model: Model | None) -> list[Result]:
@@ -54,11 +57,16 @@ def run_checks(kernels: Kernels, generic: Survey, model: Model | None) -> list[R
     return list(worst.values())
 
 
+def compiled_tensors(kernels: Kernels, point: Mapping[str, float]) -> dict[str, np.ndarray]:
+    tensors = {tensor.name: getattr(kernels, tensor.name)(**point) for tensor in PUBLIC}
+    return tensors | {t.name: kernels.modulus(*t.gradients, **point) for t in moduli_up_to(kernels.order)}
+
+
 def _at_point(
     kernels: Kernels, survey: Survey, generic: Survey, model: Model | None, large: bool
 ) -> Iterator[Result]:
     numeric, point = survey.numeric, survey.numeric.point
-    compiled = {name: getattr(kernels, name)(**point) for name in TENSORS}
+    compiled = compiled_tensors(kernels, point)
     limit = max(1e-10, 1e-14 * survey.condition)
     if model is None:
         yield Result("compiled against symbolic", None, remark="the closed form is out of reach")
@@ -72,17 +80,18 @@ def _at_point(
         )
         return
     recipe = numeric.recipe(generic.layout)
-    reference = {name: getattr(recipe, name) for name in TENSORS}
+    reference = {name: recipe.tensor(name) for name in compiled}
     yield Result("compiled against the recipe in NumPy", _difference(compiled, reference, generic), limit)
-    title = "compiled against Bloch, to second order"
+    title = f"compiled against Bloch, to order {kernels.order}"
     if large:
         yield Result(title, None, remark=f"the cell has more than {bloch_check.MAX_UNKNOWNS} unknowns")
         return
-    d = numeric.network.cell.dimension
+    d = numeric.network.cell.period
     for direction in _DIRECTIONS[: 1 if numeric.network.unknown_count > 300 else 3]:
-        error, noise = bloch_check.bloch_error(numeric, generic.layout, compiled, np.array(direction[:d]))
+        along = np.array(direction[:d])
+        error, noise = bloch_check.bloch_error(numeric, generic.layout, compiled, along, kernels.order)
         blurred = Result(title, None, remark="soft modes blur the exact problem's long-wave limit")
-        yield blurred if noise > 1e-4 else Result(title, error, max(1e-7, 100 * noise))
+        yield blurred if noise > 1e-4 else Result(title, error, max(1e-7, bloch_check.NOISE_MARGIN * noise))
     yield _bands(kernels, survey, np.array(_DIRECTIONS[0][:d]) / numeric.length)
 
 
@@ -90,16 +99,17 @@ def _evaluated(model: Model, point: Mapping[str, float]) -> dict[str, np.ndarray
     import sympy
 
     values = {symbol: sympy.Float(point[name], 40) for name, symbol in model.parameters.items()}
-    known: dict[Any, float] = {}
+    known: dict[sympy.Expr, float] = {}
 
-    def value(entry: Any) -> float:
+    def value(entry: sympy.Expr) -> float:
         return (
             known[entry]
             if entry in known
             else known.setdefault(entry, float(entry.xreplace(values).evalf(40)))
         )
 
-    tensors = {name: getattr(model, name) for name in TENSORS}
+    tensors = {tensor.name: getattr(model, tensor.name) for tensor in PUBLIC}
+    tensors |= {tensor.name: model.modulus(*tensor.gradients) for tensor in moduli_up_to(model.order)}
     return {
         name: np.reshape([value(x) for x in sympy.flatten(t.tolist())], t.shape)
         for name, t in tensors.items()
@@ -108,23 +118,26 @@ def _evaluated(model: Model, point: Mapping[str, float]) -> dict[str, np.ndarray
 
 def _difference(found: Mapping[str, np.ndarray], expected: Mapping[str, np.ndarray], survey: Survey) -> float:
     """Relative to each tensor's largest entry, or to its natural size where it vanishes."""
-    length, modulus = survey.numeric.length, survey.modulus_scale
-    natural = {"K0": modulus, "A0": modulus * length, "B0": modulus * length**2, "C0": modulus * length**2}
-    natural |= {"Y0": length, "Y1": length**2, "constraints": length / survey.recipe.volume}
-    sizes = {name: max(np.abs(expected[name]).max(initial=0), 1e-3 * natural[name]) for name in TENSORS}
-    return float(
-        np.max([np.abs(found[name] - expected[name]).max(initial=0) / sizes[name] for name in TENSORS])
-    )
+    length, errors = survey.numeric.length, []
+    natural = {
+        "modulus": survey.modulus_scale,
+        "shifts": length,
+        "constraints": length / survey.recipe.volume,
+    }
+    for name, tensor in expected.items():
+        size = natural[TENSORS[name].kind] * length ** sum(TENSORS[name].gradients)
+        errors.append(np.abs(found[name] - tensor).max(initial=0) / np.abs(tensor).max(initial=1e-3 * size))
+    return float(np.max(errors))
 
 
 def _bands(kernels: Kernels, survey: Survey, q: np.ndarray) -> Result:
     title = "compiled bands against LAPACK"
-    if not kernels._description["bands"]["compiled"]:
+    if not description_of(kernels).bands.compiled:
         return Result(title, None, remark="this lattice's bands come from LAPACK")
     cell, matrices = segmented(survey.numeric.network.cell), []
-    for network in (elastic_network(cell), inertia_network(cell)):
+    for network in (member_network(cell), inertia_network(cell)):
         rows = float_rows(network, survey.numeric.point)
-        matrices.append(bloch_check.bloch_matrix(rows, q) * np.sqrt(rows.stiffness)[:, None])
+        matrices.append(rows.bloch_matrix(q) * np.sqrt(rows.stiffness)[:, None])
     reduced = matrices[0] @ np.linalg.inv(np.linalg.qr(matrices[1], mode="r"))
     squares = np.linalg.eigvalsh(reduced.conj().T @ reduced)
     return Result(

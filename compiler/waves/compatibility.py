@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..lattice.cell import Cell
-from ..mechanics.network import elastic_network
+from ..mechanics.network import member_network
 from ..mechanics.rows import float_rows
 from ..runtime.errors import InputError
 from .zone import reciprocal, reduction, wrapped
@@ -25,7 +25,7 @@ class Compatibility:
     """Wave vectors are (points, d), in turns of the shortest basis, `change @ basis`."""
 
     def __init__(self, cell: Cell, point: Mapping[str, float]) -> None:
-        network = elastic_network(replace(cell, modes=()))
+        network = member_network(replace(cell, modes=()))
         rows, self.d = float_rows(network, point), cell.dimension
         if not np.isfinite(rows.weights).all():
             raise InputError(

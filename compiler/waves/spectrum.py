@@ -13,7 +13,7 @@ from ..lattice.cell import Cell
 from ..lattice.settings import checked_point, checked_values
 from ..runtime.calls import Call
 from ..runtime.errors import CriticalValueWarning, InputError, warn
-from ..runtime.kernels import Kernels
+from ..runtime.kernels import Kernels, description_of, library_of
 from ..runtime.waves.bloch import Topology, in_chunks
 from .band_edges import EdgeSearch
 from .zone import Mesh, checked_mesh, reciprocal, reduction
@@ -62,7 +62,7 @@ def density_of_states(
     if not isinstance(bins, int | np.integer) or not 1 <= bins <= 10_000:
         raise InputError(f"bins must be a whole number from 1 to 10,000, not {bins!r}")
     kernels = load(lattice)
-    is_small = kernels._description["bands"]["first_unknown"][-1] <= 48
+    is_small = description_of(kernels).bands.unknowns <= 48
     zone = Mesh((checked_mesh(mesh, d, (120 if d == 2 else 24) // (1 if is_small else 2)),) * d)
     rows = reciprocal(cell.geometry(point)[0])
     # Slightly off the special points, at which rigid members release a branch.
@@ -125,7 +125,7 @@ def gap_table(
     d = cell.dimension
     zone = Mesh((checked_mesh(mesh, d, 24 if d == 2 else 12),) * d)
     bases = bases_over(kernels, cell, values)
-    grid, count = bases.shape[:-2], kernels._description["bands"]["first_unknown"][-1]
+    grid, count = bases.shape[:-2], description_of(kernels).bands.unknowns
     bases = reduction(cell.geometry(cell.defaults)[0]) @ bases.reshape(-1, d, d)
     top, bottom = np.full((2, math.prod(grid), count - 1), np.nan)
     defined = np.flatnonzero(~np.isnan(bases[:, 0, 0]))
@@ -152,13 +152,13 @@ def _frequencies(
 def bases_over(kernels: Kernels, cell: Cell, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """The basis over the grid, (…, d, d). It is NaN, with a warning, where the lattice is not defined."""
     d = cell.dimension
-    with Call(kernels._library, values) as call:
+    with Call(library_of(kernels), values) as call:
         (bases,) = in_chunks(
             call,
             np.zeros(d),
             [((d, d), np.float64)],
             lambda rows, q: [rows.basis + 0 * q[..., None]],
-            Topology(kernels._description["bands"]),
+            Topology(description_of(kernels).bands),
         )
     size = np.abs(bases).max(axis=(-2, -1))
     reference = np.abs(cell.geometry(cell.defaults)[0]).max()

@@ -69,7 +69,7 @@ INLINE void find_phases(bloch_work *b, const vec *q)
     b->phase[0] = (cvec){splat(1.0), splat(0.0)};
     UNROLLED_IF_FEW_COUPLINGS
     for (int k = 1; k < PHASES; k += 2) {
-        const int *recipe = phase_recipes + k / 2 * (2 + DIMENSION);
+        const int *recipe = phase_recipes + k / 2 * (2 + PERIOD);
         cvec z;
         if (recipe[0]) {
             const cvec x = b->phase[recipe[0]], y = b->phase[recipe[1]];
@@ -77,8 +77,8 @@ INLINE void find_phases(bloch_work *b, const vec *q)
         } else {
             vec angle = {0};
             UNROLLED
-            for (int i = 0; i < DIMENSION; i++)
-                for (int axis = 0; recipe[2 + i] && axis < DIMENSION; axis++)
+            for (int i = 0; i < PERIOD; i++)
+                for (int axis = 0; recipe[2 + i] && axis < PERIOD; axis++)
                     angle += (double)recipe[2 + i] * b->rows.basis[i][axis] * q[axis];
             vsincos(angle, &z.im, &z.re);
         }
@@ -169,7 +169,7 @@ static void run_waves(const tile *t)
 static kernel kernel_of_waves(int accurate)
 {
     return (kernel){.run = run_waves, .ranges = ranges, .work_bytes = sizeof(bloch_work), .option = accurate != 0,
-                    .batch = BATCH, .inputs = 1, .input_sizes = {DIMENSION}, .outputs = 1, .output_sizes = {ORDER}};
+                    .batch = BATCH, .inputs = 1, .input_sizes = {PERIOD}, .outputs = 1, .output_sizes = {ORDER}};
 }
 
 #endif

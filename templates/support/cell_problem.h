@@ -6,7 +6,6 @@
 #ifndef LATTICE_CELL_PROBLEM_H
 #define LATTICE_CELL_PROBLEM_H
 
-#define STRAINS (DIMENSION * (DIMENSION + 1) / 2)
 #define LOADED (STRAINS + MODES) /* the fields beyond these strain nothing */
 #define NULLS (MECHANISMS + STRESSES)
 #define MAX_CONDITION 4e8 /* beyond it, fewer than six digits would be left */
@@ -24,9 +23,10 @@ struct state {
     unknowns null[NULLS + 1]; /* orthonormal: the mechanisms, then the constraint stresses */
     vec measures[NULLS + 1][NULLS + 1];
     unknowns echelon[NULLS + 1], sides[LOADED + 1];
-    unknowns Y0[FIELDS], Y1[FIELDS * DIMENSION];
-    strains E0[FIELDS], S0[FIELDS], E1[FIELDS * DIMENSION], S1[FIELDS * DIMENSION];
-    strains scratch[LOADED];
+    /* A column for each order, field and monomial, in that order. So the first are those of the fields. */
+    unknowns Y[FIELDS * SOLVED_MONOMIALS];
+    strains E[FIELDS * SOLVED_MONOMIALS], S[FIELDS * SOLVED_MONOMIALS];
+    strains scratch[LOADED > TOP_MONOMIALS ? LOADED : TOP_MONOMIALS];
     rows slopes;
 };
 
@@ -207,7 +207,7 @@ static void name_null_vectors(state *s)
     int named = 0;
     for (int mode = 0; mode < MODES; mode++)
         if (imposed_rows[mode] < 0) {
-            vec *shape = s->Y0[STRAINS + mode];
+            vec *shape = s->Y[STRAINS + mode];
             load_mode(shape, &s->rows, mode);
             const vec inverse_norm = 1.0 / vsqrt(inner(shape, shape, UNKNOWNS));
             for (int i = 0; i < MECHANISMS; i++)
@@ -220,10 +220,10 @@ static void name_null_vectors(state *s)
     reduce_to_echelon(s, 0, MECHANISMS);
     reduce_to_echelon(s, MECHANISMS, NULLS);
     for (int k = named; k < MECHANISMS; k++)
-        memcpy(s->Y0[LOADED + k - named], s->echelon[k], sizeof(unknowns));
+        memcpy(s->Y[LOADED + k - named], s->echelon[k], sizeof(unknowns));
     for (int k = 0; k < STRESSES; k++)
         for (int i = 0; i < RIGID; i++)
-            s->S0[FIELDS - STRESSES + k][rigid_rows[i]] = s->echelon[MECHANISMS + k][multiplier_of_row[rigid_rows[i]]];
+            s->S[FIELDS - STRESSES + k][rigid_rows[i]] = s->echelon[MECHANISMS + k][multiplier_of_row[rigid_rows[i]]];
 }
 
 /* Adds to x the right side that the rigid rows' springs call for, given the gaps in its multipliers' places. */

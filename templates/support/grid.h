@@ -51,10 +51,12 @@ static void process_tile(worker *w, tile *t, ptrdiff_t start, int points)
 /* Does the first of these points by `run_line` if it can, and else by tiles. Returns how many it did. */
 static ptrdiff_t process(worker *w, tile *t, ptrdiff_t start, ptrdiff_t available)
 {
-    const lattice_grid *grid = w->grid;
-    const int last = grid->axes - 1, tile_points = w->shape.vectors * LANES;
+    const int tile_points = w->shape.vectors * LANES;
     int points = (int)least(available, tile_points);
+#ifdef PARAMETERS
     if (w->by_lines) {
+        const lattice_grid *grid = w->grid;
+        const int last = grid->axes - 1;
         stretch s;
         first_stretch(&s, grid, start, (int)least(available, LINE_VECTORS * LANES));
         line l = {.out = start_of(grid->outputs, &s), .vectors = s.count / LANES, .streaming = w->streaming};
@@ -73,6 +75,7 @@ static ptrdiff_t process(worker *w, tile *t, ptrdiff_t start, ptrdiff_t availabl
         else
             points = s.count;
     }
+#endif
     for (int done = 0; done < points; done += tile_points)
         process_tile(w, t, start + done, (int)least(tile_points, points - done));
     return points;
@@ -83,7 +86,7 @@ static int has_lines(const kernel *k, const lattice_grid *grid)
 {
     const int last = grid->axes - 1;
     int fits = k->run_line && grid->shape[last] >= 32 * LANES && grid->outputs->strides[last] == 1;
-    for (int i = 0; i < PARAMETERS; i++)
+    for (int i = 0; i < PARAMETERS_OF(k); i++)
         fits &= grid->inputs[i].strides[last] == 0 || grid->inputs[i].strides[last] == 1;
     return fits;
 }
@@ -115,12 +118,13 @@ OUTLINE int run_grid(const kernel *k, lattice_grid *grid)
     grid->flagged = 0;
     if (points <= 0)
         return 0;
-    unsigned char varies[PARAMETERS + 3] = {0};
-    for (int i = 0; i < PARAMETERS + k->inputs; i++)
+    unsigned char varies[PARAMETERS_OF(k) + MAX_INPUTS];
+    memset(varies, 0, sizeof varies);
+    for (int i = 0; i < PARAMETERS_OF(k) + k->inputs; i++)
         varies[i] = (unsigned char)input_varies(grid, i);
 
     tile shape = {.varies = varies, .out_size = total(k->output_sizes, k->outputs)};
-    shape.in_size = PARAMETERS + total(k->input_sizes, k->inputs);
+    shape.in_size = PARAMETERS_OF(k) + total(k->input_sizes, k->inputs);
     const ptrdiff_t vectors = (points + LANES - 1) / LANES;
     const ptrdiff_t affordable = (ptrdiff_t)(WORKSPACE_BYTES / ((double)k->work_bytes + 1e6));
     int threads = (int)least(least(grid->threads, MAX_THREADS), least(vectors, affordable));

@@ -2,7 +2,7 @@
 #ifndef LATTICE_MEMBERS_H
 #define LATTICE_MEMBERS_H
 
-#include "grid.h"
+#include "model.h"
 
 enum {
     ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER, SQRT, ABS, EXP, LOG,
@@ -15,11 +15,7 @@ typedef struct {
     uint32_t needs; /* a bit for each parameter that the result depends on, as in `changes` */
 } step;
 
-/* Each is an index of the member's first one. A term is one end's part in one row. */
-typedef struct { int law, row, end, term, property; } member;
-typedef struct { int node, cell[DIMENSION]; } end;
-
-/* One member's inputs and outputs. Its strain s is the sum over its ends e of weight[s * ends + e] . y. */
+/* One member's inputs and outputs. */
 typedef struct {
     const vec *values;
     const int *property;
@@ -31,8 +27,21 @@ typedef struct {
 typedef struct {
     void (*evaluate)(const member_view *m);
     void (*slope)(const member_view *m, const member_view *dm);
-    int ends, strains;
-    int spans; /* whether the ends lie apart, around a centre */
+    const int *centre; /* twice each end's share in it, or NULL if the ends count as one place */
 } law;
+
+/* A monomial is the one number `parent` times the component `axis`. */
+typedef struct {
+    int parent, axis;
+    double taylor; /* 1 over the factorials of its exponents */
+    double share;  /* 1 over the number of orders in which its derivatives can be taken */
+} monomial;
+
+/* A field changes a node's `unknown` by the coefficient, times its offset along `first`, times its place along
+ * `second`: its offset if the lattice repeats that way, and else its own coordinate. -1 means no factor. */
+typedef struct { int field, unknown, first, second; double coefficient; } uniform_motion;
+
+/* Likewise for a field's `gradient`, with a monomial in the `offsets`, and the coordinate along `height`. */
+typedef struct { int gradient, unknown, offsets, height; double coefficient; } graded_motion;
 
 #endif

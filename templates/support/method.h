@@ -2,18 +2,17 @@
 #ifndef LATTICE_METHOD_H
 #define LATTICE_METHOD_H
 
-#include "grid.h"
+#include "model.h"
 
-typedef struct state state;
-
-/* Each returns the lanes where its result holds. `order` is the highest gradient that will be needed. */
+/* Each returns the lanes where its result holds. `order` is the highest cell problem that will be needed. */
 static mask prepare(state *s, const vec *parameters, int order);
 static mask dK0_at(state *s, const vec *direction, vec *out);
 
-typedef struct {
-    mask (*at)(state *s, vec *out); /* it need not write entries that are always zero */
-    int size, order;
-} tensor;
+static mask prepare_for_engines(const lattice_model *model, state *s, const vec *parameters, int order)
+{
+    (void)model;
+    return prepare(s, parameters, order);
+}
 
 static mask regular_at(state *s, vec *out)
 {

@@ -7,14 +7,14 @@
 #define STRAINS_OF(m) ALL_STRAINS
 #define LAW_OF(m) laws[0]
 #else
-#define ENDS_OF(m) laws[(m)->law].ends
-#define STRAINS_OF(m) laws[(m)->law].strains
+#define ENDS_OF(m) (m)->ends
+#define STRAINS_OF(m) (m)->strains
 #define LAW_OF(m) laws[(m)->law]
 #endif
 
 typedef struct {
     vec values[VALUES];
-    vec basis[DIMENSION][DIMENSION];
+    vec basis[PERIOD][DIMENSION];
     vec offset[ENDS][DIMENSION], stiffness[STRAIN_ROWS], weight[TERMS][WIDTH];
     last_seen parameters;
 } rows;
@@ -74,12 +74,16 @@ INLINE void take_slope_step(vec *slopes, const vec *values, const step *s)
     }
 }
 
+INLINE vec coordinate(const rows *r, const end *e, int axis)
+{
+    return r->values[position_values[e->node * DIMENSION + axis]];
+}
+
 /* From the end `from` to the end `to`. */
 INLINE vec separation(const rows *r, const end *from, const end *to, int axis)
 {
-    vec x = r->values[position_values[to->node * DIMENSION + axis]] -
-            r->values[position_values[from->node * DIMENSION + axis]];
-    for (int i = 0; i < DIMENSION; i++)
+    vec x = coordinate(r, to, axis) - coordinate(r, from, axis);
+    for (int i = 0; i < PERIOD; i++)
         x += (double)(to->cell[i] - from->cell[i]) * r->basis[i][axis];
     return x;
 }
@@ -87,18 +91,22 @@ INLINE vec separation(const rows *r, const end *from, const end *to, int axis)
 /* This is linear in the values, so it serves their slopes too. */
 static void place_ends(rows *r)
 {
-    for (int i = 0; i < DIMENSION * DIMENSION; i++)
+    for (int i = 0; i < PERIOD * DIMENSION; i++)
         r->basis[i / DIMENSION][i % DIMENSION] = r->values[basis_values[i]];
     for (const member *m = members; m < members + MEMBERS; m++) {
         const end *e = ends + m->end;
         vec(*offset)[DIMENSION] = r->offset + m->end;
-        for (int axis = 0; LAW_OF(m).spans && axis < DIMENSION; axis++)
+        for (int axis = 0; LAW_OF(m).centre && axis < DIMENSION; axis++)
             if (ENDS_OF(m) == 2) {
                 offset[1][axis] = 0.5 * separation(r, e, e + 1, axis);
                 offset[0][axis] = -offset[1][axis];
-            } else { /* a joint is centred on its middle node */
-                offset[0][axis] = separation(r, e + 1, e, axis);
-                offset[2][axis] = separation(r, e + 1, e + 2, axis);
+            } else {
+                for (int to = 0; to < ENDS_OF(m); to++) {
+                    offset[to][axis] = splat(0.0);
+                    for (int from = 0; from < ENDS_OF(m); from++)
+                        if (LAW_OF(m).centre[from])
+                            offset[to][axis] += 0.5 * LAW_OF(m).centre[from] * separation(r, e + from, e + to, axis);
+                }
             }
     }
 }

@@ -4,8 +4,8 @@
 #define LATTICE_TENSORS_H
 
 #define TENSORS ((int)(sizeof tensors / sizeof *tensors))
-#define GRADIENTS (FIELDS * DIMENSION)
-#define CURVATURES (GRADIENTS * DIMENSION)
+#define GRADIENTS (FIELDS * PERIOD)
+#define CURVATURES (GRADIENTS * PERIOD)
 
 #if GRADIENTS <= 8
 #define UNROLLED_IF_FEW_FIELDS UNROLLED
@@ -20,7 +20,7 @@ static void run_tensors(const tile *t)
     for (int i = 0; i < TENSORS; i++)
         if (t->kernel->option >> i & 1) {
             wanted[count++] = tensors + i;
-            order = tensors[i].order > order ? tensors[i].order : order;
+            order = tensors[i].solves > order ? tensors[i].solves : order;
         }
     for (int v = 0; v < t->vectors; v++) {
         look_ahead(t, v);
@@ -32,7 +32,7 @@ static void run_tensors(const tile *t)
     }
 }
 
-static kernel kernel_of_tensors(int wanted)
+static kernel kernel_of_tensors(long long wanted)
 {
     kernel k = {.run = run_tensors, .ranges = ranges, .work_bytes = sizeof(state), .option = wanted};
     for (int i = 0; i < TENSORS; i++)

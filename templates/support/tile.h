@@ -1,13 +1,22 @@
 /* Kernels, and the tiles of points that they work on.
- * The includer defines PARAMETERS, and has included the lattice's header. */
+ * A lattice's own C defines PARAMETERS, so that loops over them unroll. An engine sets `kernel.parameters`. */
 #ifndef LATTICE_TILE_H
 #define LATTICE_TILE_H
 
 #include <stdlib.h>
 
 #include "simd.h"
+#include "types.h"
 
-#define MAX_OPERANDS 24
+#ifdef PARAMETERS
+#define PARAMETERS_OF(k) PARAMETERS
+#else
+#define PARAMETERS_OF(k) (k)->parameters
+#endif
+
+#define MAX_INPUTS 8
+#define MAX_OUTPUTS 48
+#define MAX_STREAMS 16 /* inputs that are prefetched */
 #define PREFETCH_LEAD 256 /* doubles beyond the next tile, since a read waits behind streaming stores */
 
 typedef struct {
@@ -26,16 +35,19 @@ typedef struct {
     const unsigned char *varies; /* for each parameter and own input, whether it does over the grid */
     void *work;    /* this thread's own: zero at first, then kept from tile to tile */
     int streams;   /* inputs that the next tile will read from consecutive memory */
-    struct { const double *data; int size; } ahead[PARAMETERS + 3];
+    struct { const double *data; int size; } ahead[MAX_STREAMS];
 } tile;
 
 /* Whole vectors of points, read and written where they lie. Steps are in doubles, from vector to vector. */
-typedef struct {
+typedef struct line line;
+#ifdef PARAMETERS
+struct line {
     const double *parameter[PARAMETERS + 1];
     ptrdiff_t step[PARAMETERS + 1];
     double *out;
     int vectors, streaming;
-} line;
+};
+#endif
 
 struct kernel {
     void (*run)(const tile *);
@@ -43,11 +55,13 @@ struct kernel {
      * It returns 0 if it does not apply, or met anything unusual. The tiles then do those points. */
     int (*run_line)(const tile *, const line *);
     const limits *ranges;
+    int parameters;      /* where PARAMETERS is not defined */
+    const void *context; /* for `run` to read */
     size_t work_bytes;
-    int option;
+    long long option;
     int batch;           /* vectors that it solves together, so that a tile should hold no fewer */
     int inputs, outputs; /* the kernel's own */
-    int input_sizes[3], output_sizes[MAX_OPERANDS];
+    int input_sizes[MAX_INPUTS], output_sizes[MAX_OUTPUTS];
 };
 
 /* A kernel that keeps up with memory calls this for each vector, so that it computes while the next tile arrives. */
@@ -63,11 +77,12 @@ INLINE void look_ahead(const tile *t, int v)
 INLINE int parameters_vary(const tile *t)
 {
     int vary = 0;
-    for (int i = 0; i < PARAMETERS; i++)
+    for (int i = 0; i < PARAMETERS_OF(t->kernel); i++)
         vary |= t->varies[i];
     return vary;
 }
 
+#ifdef PARAMETERS
 /* A bit for each parameter (modulo 32) that differs from `last`, which is brought up to date. */
 typedef struct {
     vec values[PARAMETERS + 1];
@@ -84,6 +99,7 @@ INLINE uint32_t changes(last_seen *last, const vec *parameters)
     last->known = 1;
     return changed;
 }
+#endif
 
 INLINE int total(const int *sizes, int count)
 {
@@ -126,7 +142,7 @@ INLINE mask in_range(vec x, limits range) { return (mask)(x >= range.low) & (mas
 static int check_ranges(const tile *t)
 {
     int status = 0;
-    for (int i = 0; i < PARAMETERS; i++) {
+    for (int i = 0; i < PARAMETERS_OF(t->kernel); i++) {
         const limits range = t->kernel->ranges[i];
         const int vectors = t->varies[i] ? t->vectors : 1;
         mask inside = all_lanes();
@@ -161,9 +177,10 @@ static int run_tile(const tile *t)
 /* One point, with none of the grid's bookkeeping. `inputs` are the kernel's own; NULL means zeros. */
 OUTLINE int run_point(const kernel *k, const double *parameters, const double *const *inputs, double *out)
 {
-    static const unsigned char varies[PARAMETERS + 3];
+    unsigned char varies[PARAMETERS_OF(k) + MAX_INPUTS];
+    memset(varies, 0, sizeof varies);
     tile t = {.vectors = 1, .varies = varies, .out_size = k->output_sizes[0]};
-    t.in_size = PARAMETERS + total(k->input_sizes, k->inputs);
+    t.in_size = PARAMETERS_OF(k) + total(k->input_sizes, k->inputs);
     vec small[256]; /* a small formula takes less time than an allocation */
     void *block = NULL;
     const size_t bytes = array_bytes(&t, 1) + k->work_bytes;
@@ -172,7 +189,7 @@ OUTLINE int run_point(const kernel *k, const double *parameters, const double *c
     else if (!(block = allocate_tile(&t, k, 1)))
         return LATTICE_NO_MEMORY;
     vec *in = (vec *)t.in;
-    for (int i = 0; i < PARAMETERS; i++)
+    for (int i = 0; i < PARAMETERS_OF(k); i++)
         *in++ = splat(parameters[i]);
     for (int i = 0; i < k->inputs; i++)
         for (int c = 0; c < k->input_sizes[i]; c++)

@@ -169,7 +169,10 @@ INLINE int input_varies(const lattice_grid *grid, int input)
     return varies;
 }
 
-INLINE int input_size(const kernel *k, int input) { return input < PARAMETERS ? 1 : k->input_sizes[input - PARAMETERS]; }
+INLINE int input_size(const kernel *k, int input)
+{
+    return input < PARAMETERS_OF(k) ? 1 : k->input_sizes[input - PARAMETERS_OF(k)];
+}
 
 /* Loads the inputs that vary, or else those that do not. Spare lanes repeat the last point. */
 static void load_tile(const tile *t, const lattice_grid *grid, ptrdiff_t start, int points, int varying)
@@ -177,7 +180,7 @@ static void load_tile(const tile *t, const lattice_grid *grid, ptrdiff_t start, 
     stretch s;
     for (first_stretch(&s, grid, start, points); s.count; next_stretch(&s, grid, points)) {
         vec *slots = (vec *)t->in;
-        for (int i = 0; i < PARAMETERS + t->kernel->inputs; slots += input_size(t->kernel, i++))
+        for (int i = 0; i < PARAMETERS_OF(t->kernel) + t->kernel->inputs; slots += input_size(t->kernel, i++))
             if (t->varies[i] == varying)
                 gather(slots, t->in_size, input_size(t->kernel, i), grid->inputs + i, &s);
     }
@@ -194,9 +197,9 @@ static void plan_ahead(tile *t, const lattice_grid *grid, ptrdiff_t start, int p
         return;
     stretch s;
     first_stretch(&s, grid, start + points, points);
-    for (int i = 0; i < PARAMETERS + t->kernel->inputs && s.count == points; i++) {
+    for (int i = 0; i < PARAMETERS_OF(t->kernel) + t->kernel->inputs && s.count == points; i++) {
         const lattice_array *array = grid->inputs + i;
-        if (array->step == 1 && array->strides[s.axes - 1] == input_size(t->kernel, i)) {
+        if (array->step == 1 && array->strides[s.axes - 1] == input_size(t->kernel, i) && t->streams < MAX_STREAMS) {
             t->ahead[t->streams].data = start_of(array, &s);
             t->ahead[t->streams++].size = input_size(t->kernel, i);
         }

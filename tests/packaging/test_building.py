@@ -14,6 +14,7 @@ from numpy._core._multiarray_umath import __cpu_features__
 import compiler
 from compiler.packaging import cache
 from compiler.runtime import libraries
+from compiler.runtime.kernels import description_of, library_of
 
 COMPILERS = [name for name in ("gcc", "clang") if shutil.which(name)]
 TARGETS = {
@@ -52,7 +53,7 @@ def test_cached_kernels_load_without_sympy(python):
 
 def test_a_package_rebuilds_for_another_processor_and_refuses_mixed_files(cli, python, tmp_path):
     cli("square", "--out", ".", "--name", "moved")
-    script = "import moved as m; print(m.K0()[0, 0], m._kernels._library_path.parent.name)"
+    script = "import moved as m; print(m.K0()[0, 0], m._kernels._library.path.parent.name)"
     environment = {"LATTICE_COMPILER_CACHE": str(tmp_path / "other")}
     assert python(script, **environment) == "1.0 moved\n"
     assert python(script, CFLAGS="-DANOTHER_MACHINE", **environment) == "1.0 other\n"
@@ -138,19 +139,21 @@ def test_the_cache_heals_and_never_serves_stale_code(python, tmp_path):
 
 def test_an_upgrade_or_another_processor_misses_the_cache(monkeypatch):
     kernels, cell = compiler.load("square"), compiler.read("square")._cell
-    assert cache.lookup(cell, "auto") and libraries.find_library(kernels._bundle, libraries.cache_folder())
+    assert cache.lookup(cell, "auto") and libraries.find_library(
+        library_of(kernels).bundle.code, libraries.cache_folder()
+    )
     monkeypatch.setattr(cache, "_own_code", lambda: "newer")
     monkeypatch.setattr(libraries, "processor", lambda: "another")
     assert not cache.lookup(cell, "auto") and not libraries.find_library(
-        kernels._bundle, libraries.cache_folder()
+        library_of(kernels).bundle.code, libraries.cache_folder()
     )
 
 
 def write_sources(kernels, folder):
-    for name, text in kernels._bundle.files.items():
+    for name, text in library_of(kernels).bundle.files.items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
-    return kernels._bundle.units
+    return library_of(kernels).bundle.code.units
 
 
 @pytest.mark.parametrize("cc", COMPILERS)
@@ -186,7 +189,7 @@ def test_other_processors_and_compilers_give_the_same_numbers(cc, target, method
     monkeypatch.setenv("CC", cc)
     monkeypatch.setenv("CFLAGS", f"-Wall -Wextra -Werror {TARGETS[target]}")
     other = compiler.load("kagome", method)
-    assert other._library_path != usual._library_path
+    assert library_of(other).path != library_of(usual).path
     rng = np.random.default_rng(0)
     angles, q, l, dl = (rng.uniform(0.1, 1.4, (1037, *axes)) for axes in ((), (2,), (3,), (3, 2)))
     for call in (
@@ -211,8 +214,8 @@ def test_other_processors_and_compilers_give_the_same_numbers(cc, target, method
 )
 def test_the_c_on_its_own_under_the_sanitizers(lattice, method, tmp_path):
     kernels = compiler.load(lattice, method)
-    units, facts = write_sources(kernels, tmp_path), kernels._description
-    sizes = ", ".join(str(int(np.prod(shape))) for shape in facts["tensors"].values())
+    units, facts = write_sources(kernels, tmp_path), description_of(kernels)
+    sizes = ", ".join(str(int(np.prod(shape))) for shape in facts.tensors.values())
     defines = [
         f"-DNAME(x)={lattice.name}_##x",
         f"-DCONSTANT(x)={lattice.name.upper()}_##x",
@@ -220,7 +223,7 @@ def test_the_c_on_its_own_under_the_sanitizers(lattice, method, tmp_path):
     ]
     defines += [
         f'-DHEADER="{lattice.name}.h"',
-        f"-DBANDS={facts['bands']['first_unknown'][-1] * facts['bands']['compiled']}",
+        f"-DBANDS={facts.bands.first_unknown[-1] * facts.bands.compiled}",
     ]
     flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-pthread", "-march=native", "-I."]
     harness = os.path.join(os.path.dirname(__file__), "harness.c")

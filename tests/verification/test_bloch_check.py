@@ -6,11 +6,12 @@ from lattices import random_lattice
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.exact import TENSORS
 from compiler.homogenization.softness import survey_at
 from compiler.mechanics.network import elastic_network
+from compiler.runtime.tensors import PUBLIC
 from compiler.verification.bloch_check import bloch_error
 
+TENSORS = [tensor.name for tensor in PUBLIC]
 KINDS = {
     "springs": {},
     "floppy": {"extra": -3, "nodes": 5},

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import grids
 from ..calls import Call
+from ..description import BandFacts
 from ..errors import InputError, OutOfReach
 from ..grids import Shape
 
@@ -18,19 +18,19 @@ _CHUNK_ENTRIES = 1 << 20
 class Topology:
     """Which row, end and unknowns each term has. The rows of stiffness come first, then those of inertia."""
 
-    def __init__(self, facts: dict[str, Any]) -> None:
-        self.first, self.width = np.array(facts["first_unknown"]), facts["width"]
-        self.size, self.elastic, self.rigid = int(self.first[-1]), facts["elastic_rows"], facts["rigid_rows"]
+    def __init__(self, facts: BandFacts) -> None:
+        self.first, self.width = np.array(facts.first_unknown), facts.width
+        self.size, self.elastic, self.rigid = int(self.first[-1]), facts.elastic_rows, list(facts.rigid_rows)
         if self.size > MAX_DENSE_UNKNOWNS:
             raise OutOfReach(
                 f"the Bloch problem has {self.size} unknowns, and the limit is {MAX_DENSE_UNKNOWNS}"
             )
-        self.end_nodes, self.end_cells = np.array(facts["end_nodes"]), np.array(facts["end_cells"])
-        ends_in_row = np.repeat(facts["ends"], facts["strains"])
+        self.end_nodes, self.end_cells = np.array(facts.end_nodes), np.array(facts.end_cells)
+        ends_in_row = np.repeat(facts.ends, facts.strains)
         self.row_count = len(ends_in_row)
         if self.row_count == self.elastic:
             raise InputError("the lattice has no mass, so it has no frequencies. Give its nodes [masses].")
-        self.first_end = np.repeat(np.cumsum([0, *facts["ends"][:-1]]), facts["strains"])
+        self.first_end = np.repeat(np.cumsum([0, *facts.ends[:-1]]), facts.strains)
         self.row = np.repeat(np.arange(self.row_count), ends_in_row)
         self.slot = np.arange(len(self.row)) - np.repeat(np.cumsum(ends_in_row) - ends_in_row, ends_in_row)
         self.end = self.first_end[self.row] + self.slot
@@ -44,19 +44,23 @@ class Rows:
     """The rows at some points of the parameters. Every array has those points, or 1, as its first axis."""
 
     def __init__(self, call: Call, topology: Topology) -> None:
-        t, d = topology, call.description["dimension"]
-        shapes = [(d, d), (len(t.first) - 1, d), (t.row_count,), (len(t.end_nodes), d), (len(t.row), t.width)]
-        parts = [x.reshape(-1, *shape) for x, shape in zip(call.run("rows", 0, {}, shapes), shapes)]
+        t, d = topology, call.description.kinematics.space
+        p = self.period = call.description.kinematics.period
+        shapes = [(p, d), (len(t.first) - 1, d), (t.row_count,), (len(t.end_nodes), d), (len(t.row), t.width)]
+        parts = [
+            x.reshape(-1, *shape)
+            for x, shape in zip(call.run("rows", 0, {}, shapes, homogenizes=False), shapes)
+        ]
         self.topology, self.defined = t, ~np.isnan(parts[2][:, 0])
         for part in parts:
             part[~self.defined] = 0
         self.basis, self.positions, self.stiffness, self.offsets, self.weights = parts
-        self.basis[~self.defined] = np.eye(d)
+        self.basis[~self.defined] = np.eye(p, d)
 
     def matrix(self, q: np.ndarray) -> np.ndarray:
-        """C(q), (…, points, rows, unknowns), for `q` (…, points, d). Phases are at the true positions."""
+        """C(q), (…, points, rows, unknowns), for `q` (…, points, period). Phases are at true positions."""
         t = self.topology
-        terms = np.exp(1j * (self.offsets @ q[..., None]))[..., t.end, :] * self.weights
+        terms = np.exp(1j * (self.offsets[..., : self.period] @ q[..., None]))[..., t.end, :] * self.weights
         matrix = np.zeros((*terms.shape[:-2], t.row_count, t.size + 1), dtype=complex)
         for slot in range(t.slot.max() + 1):
             chosen = t.slot == slot

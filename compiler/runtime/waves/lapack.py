@@ -9,7 +9,7 @@ _RANK = 1e-10  # singular values below this, relative to unit rows or to the lar
 
 
 def lapack_bands(call: Call, q: np.ndarray, accurate: bool) -> np.ndarray:
-    topology = Topology(call.description["bands"])
+    topology = Topology(call.description.bands)
 
     def compute(rows: Rows, vectors: np.ndarray) -> list[np.ndarray]:
         return [_solve(rows, vectors, accurate, shapes=False)[0]]
@@ -18,7 +18,7 @@ def lapack_bands(call: Call, q: np.ndarray, accurate: bool) -> np.ndarray:
 
 
 def eigenmodes(call: Call, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    topology = Topology(call.description["bands"])
+    topology = Topology(call.description.bands)
     results = [((topology.size,), np.float64), ((topology.size,) * 2, np.complex128)]
     frequencies, shapes = in_chunks(
         call, q, results, lambda rows, vectors: _solve(rows, vectors, True, True), topology

@@ -10,19 +10,19 @@ _TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints")
 
 
 def model_bands(call: Call, q: np.ndarray, order: int) -> np.ndarray:
-    facts, d = call.description, call.description["dimension"]
-    topology = Topology(facts["bands"])
-    free = len(facts["fields"]) - facts["tensors"]["constraints"][0]
+    facts, d = call.description, call.description.kinematics.space
+    topology = Topology(facts.bands)
+    free = len(facts.fields) - facts.tensors["constraints"][0]
     count = d + free - len(MANDEL[d])
 
     def compute(rows: Rows, vectors: np.ndarray) -> list[np.ndarray]:
         tensors = {
-            name: x.reshape(len(rows.defined), *facts["tensors"][name])
+            name: x.reshape(len(rows.defined), *facts.tensors[name])
             for name, x in call.tensors(_TENSORS).items()
         }
         rows.defined &= ~np.isnan(tensors["K0"][:, 0, 0])
         tensors = {name: np.nan_to_num(x) for name, x in tensors.items()}
-        return [_Waves(rows, tensors, vectors, order, np.array(facts["field_scales"])).frequencies()]
+        return [_Waves(rows, tensors, vectors, order, np.array(facts.field_scales)).frequencies()]
 
     return in_chunks(call, q, [((count,), np.float64)], compute, topology, 2)[0]
 

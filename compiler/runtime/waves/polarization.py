@@ -23,9 +23,9 @@ _NEGLIGIBLE = 1e-12
 
 
 def polarization(call: Call) -> np.ndarray:
-    d, facts = call.description["dimension"], call.description["bands"]
+    d, facts = call.description.kinematics.space, call.description.bands
     t = Topology(facts)
-    maxwell = facts["springs_only"] and t.elastic == t.size
+    maxwell = facts.springs_only and t.elastic == t.size
 
     def compute(rows: Rows, q: np.ndarray) -> list[np.ndarray]:
         if not maxwell:

@@ -1,0 +1,29 @@
+"""The public names, for type checkers. __init__.py imports the same ones on first use."""
+
+from .api import Lattice as Lattice
+from .api import classify as classify
+from .api import homogenize as homogenize
+from .api import load as load
+from .api import read as read
+from .engineering.elasticity import elastic_constants as elastic_constants
+from .figures.drawing import draw as draw
+from .homogenization.model import Model as Model
+from .io.catalogue import import_catalogue as import_catalogue
+from .io.cell import import_cell as import_cell
+from .lattice.geometry import Geometry as Geometry
+from .lattice.geometry import MemberGeometry as MemberGeometry
+from .present.report import Report as Report
+from .runtime.errors import CompilerError as CompilerError
+from .runtime.errors import CompilerWarning as CompilerWarning
+from .runtime.errors import CriticalValueWarning as CriticalValueWarning
+from .runtime.kernels import Kernels as Kernels
+from .sweeps.sweep import sweep as sweep
+from .waves.paths import BandPath as BandPath
+from .waves.paths import band_path as band_path
+from .waves.spectrum import BandGaps as BandGaps
+from .waves.spectrum import DensityOfStates as DensityOfStates
+from .waves.spectrum import band_gaps as band_gaps
+from .waves.spectrum import density_of_states as density_of_states
+from .waves.zero_modes import scan as scan
+
+__version__: str

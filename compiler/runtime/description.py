@@ -1,0 +1,98 @@
+"""What the runtime knows of a lattice's kernels: a frozen record, which is stored as versioned JSON."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Literal, TypeVar
+
+from .kinematics import Kinematics
+
+# Kernels that were stored with another format are built again, from the lattice file that they carry.
+# So raise it with any change to these records, or to what the runtime expects of the C.
+FORMAT = 2
+
+Json = Any
+Method = Literal["closed-form", "solve", "direct"]
+Record = TypeVar("Record", "ParameterFacts", "BandFacts", "Description")
+
+
+@dataclass(frozen=True)
+class ParameterFacts:
+    default: float
+    low: float  # the range as C checks it: closed, finite, and a rounding error wider
+    high: float
+    positive: bool
+    range: str  # as the file has it
+
+
+@dataclass(frozen=True)
+class BandFacts:
+    """The lattice with its beams cut into segments. The members of stiffness precede those of inertia."""
+
+    compiled: bool
+    first_unknown: tuple[int, ...]  # of each node, and then the number of unknowns
+    width: int  # the most unknowns that a node has
+    elastic_rows: int
+    rigid_rows: tuple[int, ...]
+    springs_only: bool
+    strains: tuple[int, ...]  # how many each member has
+    ends: tuple[int, ...]  # likewise
+    end_nodes: tuple[int, ...]
+    end_cells: tuple[tuple[int, ...], ...]
+
+    @property
+    def unknowns(self) -> int:
+        return self.first_unknown[-1]
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str
+    prefix: str  # of the C functions
+    method: Method
+    kinematics: Kinematics
+    order: int  # of the energy
+    fields: tuple[str, ...]
+    parameters: Mapping[str, ParameterFacts]
+    modes: tuple[str, ...]  # those that are declared, and not enriched
+    tensors: Mapping[str, tuple[int, ...]]  # as the C lists them; packed beyond the second order
+    operations: int  # about what K0 costs at one point
+    field_scales: tuple[float, ...]
+    amplitude_pivots: tuple[tuple[int, ...], ...]
+    active_constraints: tuple[int, ...]
+    locked: tuple[tuple[int, ...], ...]  # the entries of the gradient moduli that constraints make infinite
+    member_labels: tuple[str, ...]
+    member_strains: tuple[tuple[str, ...], ...]  # the names of each member's rows
+    has_density: bool
+    bands: BandFacts
+    lattice: str  # the text of its file
+    warnings: tuple[str, ...] = ()  # to repeat at each load
+    summary: str = ""
+
+    def to_json(self) -> dict[str, Json]:
+        nested = {
+            "kinematics": asdict(self.kinematics),
+            "bands": vars(self.bands),
+            "parameters": {name: vars(facts) for name, facts in self.parameters.items()},
+        }
+        return {"format": FORMAT, **vars(self), **nested}
+
+
+def description_from_json(data: Mapping[str, Json]) -> Description:
+    """Raises ValueError for another format."""
+    if data["format"] != FORMAT:
+        raise ValueError(f"the description has format {data['format']}, and not {FORMAT}")
+    nested = {
+        "kinematics": Kinematics(**data["kinematics"]),
+        "bands": _record(BandFacts, data["bands"]),
+        "parameters": {name: _record(ParameterFacts, facts) for name, facts in data["parameters"].items()},
+        "tensors": {name: tuple(shape) for name, shape in data["tensors"].items()},
+    }
+    return _record(Description, {**data, **nested})
+
+
+def _record(kind: type[Record], data: Mapping[str, Json]) -> Record:
+    return kind(**{field.name: _frozen(data[field.name]) for field in fields(kind)})
+
+
+def _frozen(value: Json) -> Json:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

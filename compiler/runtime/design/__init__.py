@@ -1,0 +1,1 @@
+"""The kernels of design: derivatives in all the parameters at once."""

@@ -1,0 +1,64 @@
+"""Engines: C that serves every lattice, and so is compiled once for the machine, when it is first needed.
+
+The engine `NAME` is `engines/NAME.c`, and each of its functions is a `lattice_engine`.
+"""
+
+import ctypes
+import posixpath
+import re
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+from .bundle import Code
+from .errors import ToolchainError
+from .libraries import library_for
+
+_INCLUDE = re.compile(r'^#include "([\w/]+\.h)"', re.MULTILINE)
+
+
+@cache
+def c_folder() -> Path:
+    """Where `support` and `engines` lie: in a generated package, in an installed wheel or in a checkout."""
+    home = Path(__file__).parent.parent
+    places = (home, home / "templates", home.parent / "templates")
+    return next(place for place in places if (place / "engines").is_dir())
+
+
+def with_headers(files: Mapping[str, str]) -> dict[str, str]:
+    """`files`, and the project's headers that they include, by their paths from `c_folder`."""
+    found, waiting = dict(files), list(files)
+    for name in waiting:
+        for included in _INCLUDE.findall(found[name]):
+            path = included if "/" in included else posixpath.join(posixpath.dirname(name), included)
+            if path not in found:
+                found[path] = (c_folder() / path).read_text(encoding="utf-8")
+                waiting.append(path)
+    return found
+
+
+def engine_code(engine: str) -> Code:
+    source = f"engines/{engine}.c"
+    files = with_headers({source: (c_folder() / source).read_text(encoding="utf-8")})
+    return Code(f"engine_{engine}", {name.removeprefix("engines/"): text for name, text in files.items()})
+
+
+@cache
+def _loaded(engine: str) -> ctypes.CDLL:
+    return ctypes.CDLL(str(library_for(engine_code(engine))))
+
+
+@cache
+def engine_address(engine: str, function: str) -> int:
+    """An address, since each lattice's own cffi types call it. That way no header has to be parsed."""
+    return ctypes.cast(getattr(_loaded(engine), function), ctypes.c_void_p).value or 0
+
+
+@cache
+def engine_is_available(engine: str) -> bool:
+    """False where it would have to be compiled, and cannot be."""
+    try:
+        _loaded(engine)
+    except ToolchainError:
+        return False
+    return True

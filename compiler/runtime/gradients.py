@@ -1,0 +1,75 @@
+"""Gradients of any order, as monomials in ∇.
+
+Derivatives commute, so a gradient of order k needs one column for each monomial of degree k, and not
+`period ** k`. A monomial is the sorted tuple of its axes: (0, 0, 1) is ∂x ∂x ∂y.
+"""
+
+import math
+from collections import Counter
+from functools import cache
+from itertools import combinations_with_replacement, product
+from typing import NamedTuple
+
+import numpy as np
+
+Monomial = tuple[int, ...]
+
+
+class Splitting(NamedTuple):
+    """A monomial as the product of `factor` and of the monomial number `rest` of the remaining degree."""
+
+    factor: Monomial
+    rest: int
+
+
+@cache
+def monomials(period: int, degree: int) -> tuple[Monomial, ...]:
+    return tuple(combinations_with_replacement(range(period), degree))
+
+
+def factorial(monomial: Monomial) -> int:
+    """The product of the factorials of its exponents, by which Taylor's formula divides."""
+    return math.prod(map(math.factorial, Counter(monomial).values()))
+
+
+def multiplicity(monomial: Monomial) -> int:
+    """In how many orders its derivatives can be taken."""
+    return math.factorial(len(monomial)) // factorial(monomial)
+
+
+@cache
+def splittings(period: int, monomial: Monomial) -> tuple[Splitting, ...]:
+    """Every way to take a factor other than 1 out of `monomial`."""
+    found = []
+    for degree in range(1, len(monomial) + 1):
+        for factor in monomials(period, degree):
+            if not Counter(factor) - Counter(monomial):
+                rest = tuple(sorted((Counter(monomial) - Counter(factor)).elements()))
+                found.append(Splitting(factor, monomials(period, len(rest)).index(rest)))
+    return tuple(found)
+
+
+@cache
+def monomial_numbers(period: int, degree: int) -> np.ndarray:
+    """For each entry of a symmetric tensor, of the shape (period,) * degree, the number of its monomial."""
+    known = monomials(period, degree)
+    numbers = [known.index(tuple(sorted(axes))) for axes in product(range(period), repeat=degree)]
+    return np.array(numbers).reshape((period,) * degree)
+
+
+def unpacked(array: np.ndarray, axis: int, period: int, degree: int) -> np.ndarray:
+    """`array`, whose `axis` lists the distinct entries of a symmetric tensor, with all `degree` axes."""
+    return np.take(array, monomial_numbers(period, degree), axis=axis)
+
+
+def summed_by_monomial(array: np.ndarray, period: int, degree: int) -> np.ndarray:
+    """`array`, with its last `degree` axes replaced by one that holds the sum for each monomial."""
+    numbers = monomial_numbers(period, degree).ravel()
+    flat = array.reshape(*array.shape[: array.ndim - degree], len(numbers))
+    return flat @ np.eye(len(monomials(period, degree)))[numbers]
+
+
+def powers(vectors: np.ndarray, degree: int) -> np.ndarray:
+    """The value of each monomial at `vectors` (…, period), along a new last axis."""
+    axes = monomials(vectors.shape[-1], degree)
+    return np.stack([vectors[..., list(monomial)].prod(axis=-1) for monomial in axes], axis=-1)

@@ -1,0 +1,1 @@
+"""The kernels of strength: density, yield, buckling and heat."""
