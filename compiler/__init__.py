@@ -21,6 +21,8 @@ _NAMES = {
     "waves.spectrum": ("BandGaps", "DensityOfStates", "band_gaps", "density_of_states"),
     "waves.zero_modes": ("scan",),
     "figures.drawing": ("draw",),
+    "samples.sample": ("Sample", "sample"),
+    "samples.result": ("SampleResult",),
     "io.cell": ("import_cell",),
     "io.catalogue": ("import_catalogue",),
     "sweeps.sweep": ("sweep",),

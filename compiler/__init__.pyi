@@ -17,6 +17,9 @@ from .runtime.errors import CompilerError as CompilerError
 from .runtime.errors import CompilerWarning as CompilerWarning
 from .runtime.errors import CriticalValueWarning as CriticalValueWarning
 from .runtime.kernels import Kernels as Kernels
+from .samples.result import SampleResult as SampleResult
+from .samples.sample import Sample as Sample
+from .samples.sample import sample as sample
 from .sweeps.sweep import sweep as sweep
 from .waves.paths import BandPath as BandPath
 from .waves.paths import band_path as band_path

@@ -38,6 +38,7 @@ def test_the_released_names_stay_public():
         *("Lattice", "read", "homogenize", "classify", "load", "elastic_constants", "sweep", "draw"),
         *("scan", "band_path", "band_gaps", "density_of_states", "import_cell", "import_catalogue"),
         *("CompilerError", "CompilerWarning", "CriticalValueWarning"),
+        *("sample", "Sample", "SampleResult"),
     }
     assert all(callable(getattr(compiler, name)) for name in compiler.__all__)
 

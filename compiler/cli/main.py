@@ -13,7 +13,7 @@ from ..lattice.reading import catalogue_names
 from ..runtime.errors import CompilerError, InputError, ToolchainError, suggestion
 from .options import note
 
-_COMMAND_MODULES = ("building", "reporting", "sweeping", "waves", "drawing", "importing")
+_COMMAND_MODULES = ("building", "reporting", "sweeping", "waves", "drawing", "importing", "sampling")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

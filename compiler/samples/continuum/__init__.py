@@ -1,0 +1,1 @@
+"""A sample as a continuum, on tensor products of B-splines."""

@@ -1,0 +1,165 @@
+"""The regions of `fix` and `load` in a continuum, and the conditions that they put on its splines."""
+
+from functools import reduce
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, kron, vstack
+
+from ...runtime.errors import InputError
+from ..conditions import FacePart, Region, Support
+from .material import Homogenized, held_amplitudes
+from .operators import Differential, Jet, carrying_operator
+from .splines import NEAR, Mesh, along_axes, grid_of
+
+_SCAN, _BISECTIONS = 257, 45
+_MOST_BREAKS = 4  # along one axis, for one region; a round one keeps only its outermost
+_MOST_HEIGHTS = 24
+
+
+class Zone:
+    """A region along the periodic axes. In a rod or a plate it acts at the heights of its nodes."""
+
+    def __init__(self, lattice: Homogenized, region: Region) -> None:
+        self.region, self.box, self.period = region, lattice.cut.box, lattice.body.period
+        self.nodes = lattice.cut.positions[region.nodes]
+        across = self.nodes[:, self.period :]
+        first = np.unique(np.rint(across / self.box.tolerance), axis=0, return_index=True)[1]
+        self.heights = across[first[np.unique(np.linspace(0, len(first) - 1, _MOST_HEIGHTS).astype(int))]]
+
+    def lifted(self, places: np.ndarray, height: np.ndarray) -> np.ndarray:
+        """`places` (m, period) as positions (m, d)."""
+        return np.hstack([places, np.broadcast_to(height, (len(places), len(height)))])
+
+    def covers(self, places: np.ndarray) -> np.ndarray:
+        """For `places` (m, period)."""
+        return np.any([self.region.covers(self.box, self.lifted(places, z)) for z in self.heights], axis=0)
+
+    def edges(self, axis: int) -> list[float]:
+        """The coordinates along `axis` at which it starts or ends, on lines through its outermost nodes."""
+        key, nodes = self.region.key, self.nodes[:, : self.period]
+        if isinstance(key, str):
+            return []
+        if isinstance(key, FacePart):
+            return [key.within.low[axis], key.within.high[axis]]
+        found = []
+        for seed in nodes[np.unique([nodes.argmin(axis=0), nodes.argmax(axis=0)])]:
+
+            def covered(line: np.ndarray, seed: np.ndarray = seed) -> np.ndarray:
+                return self.covers(np.where(np.arange(self.period) == axis, line[:, None], seed))
+
+            line = np.union1d(np.linspace(self.box.low[axis], self.box.high[axis], _SCAN), seed[axis])
+            within = covered(line)
+            steps = np.flatnonzero(within[1:] != within[:-1])
+            inner, outer = line[steps + ~within[steps]], line[steps + within[steps]]
+            for _ in range(_BISECTIONS if len(steps) else 0):
+                middle = (inner + outer) / 2
+                inner, outer = np.where(covered(middle), [middle, outer], [inner, middle])
+            found += inner.tolist()
+        distinct = _merged(found, NEAR * (self.box.high - self.box.low)[axis])
+        return distinct if len(distinct) <= _MOST_BREAKS else [distinct[0], distinct[-1]]
+
+
+def breaks_along(axis: int, low: float, high: float, zones: list[Zone]) -> np.ndarray:
+    """The ends of the box, and the edges of the zones between them."""
+    gap = NEAR * (high - low)
+    edges = [edge for zone in zones for edge in zone.edges(axis) if low + gap < edge < high - gap]
+    return np.array([low, *_merged(edges, gap), high])
+
+
+def _merged(edges: list[float], gap: float) -> list[float]:
+    ordered = np.sort(edges)
+    clusters = np.split(ordered, np.flatnonzero(np.diff(ordered) > gap) + 1)
+    return [float(cluster[0] + cluster[-1]) / 2 for cluster in clusters if len(cluster)]
+
+
+def load_vector(lattice: Homogenized, mesh: Mesh, zone: Zone, force: np.ndarray) -> np.ndarray:
+    """(*mesh.shape, components), for `force` spread evenly over the zone's volume, or else its faces, etc."""
+    # Along each axis, a part of the box either runs through the quadrature points or stays at one break.
+    choices = [[(x.points, x.weights), *((np.array([at]), np.ones(1)) for at in x.breaks)] for x in mesh.axes]
+    parts = []
+    for dimension in reversed(range(len(mesh.axes) + 1)):
+        for choice in product(*choices):
+            lines, weights = zip(*choice)
+            if sum(len(line) > 1 for line in lines) == dimension:
+                probes = grid_of([axis.probes(line) for axis, line in zip(mesh.axes, lines)])
+                measure = reduce(np.multiply.outer, weights)
+                if (covered := zone.covers(probes)).any():
+                    parts.append((lines, measure * covered.reshape(measure.shape)))
+        if parts:
+            break
+    else:
+        raise _selects_nothing(zone)
+    total = sum(measure.sum() for _, measure in parts)
+    vector = np.zeros((*mesh.shape, lattice.component_count))
+    for jet, carried in carrying_operator(lattice.body, zone.nodes.mean(axis=0, keepdims=True)).items():
+        work = carried[0, : len(force)] @ force / total
+        for lines, measure in parts:
+            matrices = [
+                axis.matrix(x, order).T for axis, x, order in zip(mesh.axes, lines, mesh.orders(jet.axes))
+            ]
+            vector[..., jet.component] += work * along_axes(matrices, measure)
+    return vector
+
+
+class Imposed(NamedTuple):
+    """`rows @ coefficients = values`, on coefficients flattened from (*mesh.shape, components)."""
+
+    rows: csr_array
+    values: np.ndarray
+
+
+def imposed_by(lattice: Homogenized, mesh: Mesh, zone: Zone, support: Support, model: str) -> Imposed:
+    """The support's conditions, at the sites of the mesh that its zone covers."""
+    sites = np.flatnonzero(zone.covers(grid_of([axis.probes(axis.sites) for axis in mesh.axes])))
+    if not len(sites):
+        raise _selects_nothing(zone)
+    places, body = grid_of([axis.sites for axis in mesh.axes])[sites], lattice.body
+    if support.is_clamp:
+        jets = [Jet(component, ()) for component in range(body.amplitude_count)]
+        normals = np.flatnonzero(np.ptp(places, axis=0) == 0).tolist() or list(range(body.period))
+        jets += [Jet(across, (axis,)) for across in range(body.period, body.space) for axis in normals]
+        operators = [
+            dict(zip(jets, np.eye(len(jets))[:, None])),
+            held_amplitudes(lattice, places, model, normals),
+        ]
+        rows = vstack([_collocated(lattice, mesh, sites, operator) for operator in operators], format="csr")
+        return Imposed(rows, np.zeros(rows.shape[0]))
+    operator, values = _displacement_rows(lattice, zone, support, places)
+    return Imposed(_collocated(lattice, mesh, sites, operator), values.ravel())
+
+
+def _displacement_rows(
+    lattice: Homogenized, zone: Zone, support: Support, places: np.ndarray
+) -> tuple[Differential, np.ndarray]:
+    """The independent conditions, and their values (rows, places), that fit all the zone's heights."""
+    d, length = lattice.body.space, lattice.cut.length
+    wanted = np.stack([support.displacements(zone.lifted(places, height)).T for height in zone.heights])
+    held = ~np.isnan(wanted[..., 0])  # (heights, d)
+    carrying = carrying_operator(lattice.body, np.pad(zone.heights, ((0, 0), (zone.period, 0))))
+    sizes = np.array([lattice.component_sizes[jet.component] / length ** len(jet.axes) for jet in carrying])
+    matrix = np.stack([motion[:, :d][held] for motion in carrying.values()], axis=1) * sizes
+    left, strengths, right = np.linalg.svd(matrix, full_matrices=False)
+    kept = strengths > 1e-9 * strengths.max(initial=0)
+    rows = right[kept] * (np.abs(right[kept]) > 1e-12) / sizes
+    return dict(zip(carrying, rows.T[:, None])), (left[:, kept] / strengths[kept]).T @ wanted[held]
+
+
+def _collocated(lattice: Homogenized, mesh: Mesh, sites: np.ndarray, operator: Differential) -> csr_array:
+    """The operator's rows, one after another, at all `sites`. Its arrays are (sites or 1, rows)."""
+    count, row_count = lattice.component_count, next(iter(operator.values())).shape[1]
+    total = csr_array((row_count * len(sites), count * int(np.prod(mesh.shape))))
+    for jet, array in operator.items():
+        if array.any():
+            values = kron(mesh.at_sites(jet.axes)[np.tile(sites, row_count)], np.eye(1, count, jet.component))
+            weights = np.broadcast_to(array, (len(sites), row_count)).T.ravel()
+            total = total + diags_array(weights) @ values.tocsr()
+    return csr_array(total)
+
+
+def _selects_nothing(zone: Zone) -> InputError:
+    return InputError(
+        f"{zone.region.name} selects nodes, but no part of the continuum that its mesh can find. "
+        "Let it select a face, or a region of space."
+    )

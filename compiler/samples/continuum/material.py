@@ -1,0 +1,216 @@
+"""The homogenized model at any places in a sample, as sums of squares."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...api import lattice_of, load
+from ...runtime.errors import InputError
+from ...runtime.kernels import Kernels
+from ...runtime.reduced_form import Coordinate, ReducedForm
+from ..cutting import Cut
+from ..grading import place_text
+from .operators import Differential, Jet, differentiated, field_operator
+
+_ZERO = 1e-13  # a modulus, over the largest, that cannot be told from rounding
+_ABSENT = 1e-10  # likewise for a weight
+_NUMBERS_AT_A_TIME = 4_000_000
+KernelValues = Mapping[str, float | np.ndarray]
+
+
+class Homogenized:
+    """The kernels of a sample's lattice, and their parameters at any places in it."""
+
+    def __init__(self, cut: Cut) -> None:
+        self.cut, self.body = cut, cut.cell.kinematics
+        self.centre = (cut.box.low + cut.box.high)[None] / 2
+        self.kernels = _kernels(cut, self.centre)
+        self.is_graded = bool(cut.grading.functions)
+        values = self.values(self.centre)
+        self.field_count = len(self.kernels.fields) - self.kernels.constraints(**values).shape[-2]
+        self.fields = field_operator(self.body, self.field_count)
+        self.component_count = self.body.amplitude_count + self.field_count - self.body.strain_count
+
+        # A field of its `size` moves the nodes by about a member's length, whatever the units.
+        units = np.where(cut.network.translations.any(axis=0), 1 / cut.length, 1)
+        shifts = self.kernels.Y0(**values).reshape(len(units), -1)[
+            :, self.body.strain_count : self.field_count
+        ]
+        thetas = 1 / np.abs(shifts * units[:, None]).max(axis=0)
+        self.field_sizes = np.concatenate([self.body.strain_scales(cut.length), thetas])
+        self.component_sizes = np.concatenate([[cut.length] * self.body.space, [1] * self.body.spins, thetas])
+
+    def values(self, places: np.ndarray) -> KernelValues:
+        """At `places` (m, d), or (m, period) on the middle line or plane of a rod or a plate."""
+        across = np.broadcast_to(self.centre, (len(places), self.body.space))[:, places.shape[1] :]
+        places = np.hstack([places, across])
+        values = {
+            name: x for name, x in self.cut.grading.at(places).items() if name in self.kernels.parameters
+        }
+        regular = np.broadcast_to(self.kernels.regular(**values), len(places))
+        if not regular.all():
+            raise InputError(
+                f"{self.cut.cell.name} is at a critical value near {place_text(places[regular.argmin()])}, "
+                "where its homogenized model does not hold. Enrich it (--enrich auto), or solve the lattice."
+            )
+        return values
+
+    def in_runs(self, places: np.ndarray, numbers: int) -> Iterator[tuple[slice, KernelValues]]:
+        """The values for `places`, in runs so short that `numbers` for each place fit in memory."""
+        step = max(_NUMBERS_AT_A_TIME // numbers, 1)
+        for start in range(0, len(places), step):
+            yield slice(start, start + step), self.values(places[start : start + step])
+
+    def form(self, values: KernelValues, model: str) -> ReducedForm:
+        """With one leading axis, which has the length 1 if no value is graded."""
+        form = _reduced_form(self.kernels, values) if model == "reduced" else self._classical(values)
+        arrays = [x if x.ndim == 3 else x[None] for x in form[2:]]
+        return ReducedForm(form.order, form.coordinates, *arrays)
+
+    @property
+    def amplitude_count(self) -> int:
+        """How many mechanisms and kept fields the reduced model has gradients of."""
+        return self.form(self.values(self.centre), "reduced").amplitudes.shape[1]
+
+    def amplitudes(self, positions: np.ndarray, l: np.ndarray) -> np.ndarray:
+        """Those of the reduced model, (m, amplitudes), for the fields `l` (m, n) at `positions`."""
+        return np.concatenate(
+            [
+                (self.form(values, "reduced").amplitudes @ l[run, : self.field_count, None])[..., 0]
+                for run, values in self.in_runs(positions, (self.field_count * (self.body.period + 1)) ** 2)
+            ]
+        )
+
+    def _classical(self, values: KernelValues) -> ReducedForm:
+        count, K0 = self.field_count, self.kernels.K0(**values)
+        none = np.zeros((*K0.shape[:-2], 0, count))
+        coordinates = tuple(Coordinate(field) for field in range(count))
+        G = self.kernels.constraints(**values)[..., :count]
+        return ReducedForm(0, coordinates, K0[..., :count, :count], G, none, none)
+
+
+def _reduced_form(kernels: Kernels, values: KernelValues) -> ReducedForm:
+    from ...runtime.calls import Call
+
+    with Call(kernels._library, values) as call:
+        K0, G, m, a, A, B = kernels._reduction(
+            call, "K0", "constraints", "mechanisms", "amplitudes", "coupling", "gradient"
+        )
+    n, s, p = A.shape[-3:]
+    free = n - G.shape[-2]
+    A, B = A.reshape(*A.shape[:-3], n, s * p), B.reshape(*B.shape[:-4], s * p, s * p)
+    energy = np.block([[K0[..., :free, :free], A[..., :free, :]], [A[..., :free, :].mT, B]])
+    z = [Coordinate(i) for i in range(free)] + [Coordinate(i, (j,), True) for i in range(s) for j in range(p)]
+    G = np.concatenate([G[..., :free], A[..., free:, :]], axis=-1)
+    return ReducedForm(2 if s else 0, tuple(z), energy, G, m[..., :free], a[..., :free])
+
+
+def _kernels(cut: Cut, centre: np.ndarray) -> Kernels:
+    """At a critical value, those of the lattice that is fixed there."""
+    lattice, grading = lattice_of(cut.cell), cut.grading
+    kernels = load(lattice)
+    if kernels.regular(**grading.at(centre)).all():
+        return kernels
+    exact = {
+        x.name: str(x.default) if grading.point[x.name] == x.value else grading.point[x.name]
+        for x in cut.cell.parameters
+        if x.name not in grading.functions
+    }
+    return load(lattice.fix(**exact))
+
+
+class Squares(NamedTuple):
+    """Twice the energy density is the squared norm of `elastic`, and `constraints` must vanish.
+
+    Arrays are (places, rows). The constraints are scaled so that their squares compare with the energy.
+    """
+
+    elastic: Differential
+    constraints: Differential
+    modulus: float  # the energy density of a deformation of natural size
+
+
+def squares(lattice: Homogenized, places: np.ndarray, model: str) -> Squares:
+    """The model at `places` (m, period), or at one place for all if the sample is not graded."""
+    values = lattice.values(places if lattice.is_graded else places[:1])
+    form = lattice.form(values, model)
+    sizes = _coordinate_sizes(lattice, form)
+    energy = form.energy * sizes * sizes[:, None]
+    moduli, directions = np.linalg.eigh((energy + energy.mT) / 2)
+    stiffest = moduli[:, -1:]
+    roots = np.sqrt(np.where(moduli > _ZERO * stiffest, moduli, 0))
+    elastic = (roots[..., None] * directions.mT)[:, roots.any(axis=0)]
+    bound = _orthonormal_rows(form.constraints * sizes)
+    if model == "classical":
+        _refuse_if_degenerate(lattice, values, energy, bound)
+
+    modulus = np.where(stiffest > 0, stiffest, stiffest.max() or 1.0)[..., None]
+    operators = [_in_components(lattice, form, rows, sizes) for rows in (elastic, np.sqrt(modulus) * bound)]
+    return Squares(operators[0], operators[1], float(modulus.max()))
+
+
+def _coordinate_sizes(lattice: Homogenized, form: ReducedForm) -> np.ndarray:
+    amplitudes = np.abs(form.amplitudes[0] * lattice.field_sizes).max(axis=1)
+    sizes = [(amplitudes if z.amplitude else lattice.field_sizes)[z.position] for z in form.coordinates]
+    return sizes / lattice.cut.length ** np.array([len(z.axes) for z in form.coordinates])
+
+
+def _orthonormal_rows(rows: np.ndarray) -> np.ndarray:
+    """The same span at each place. A self-stress that constrains no field has a row of zeros."""
+    if not rows.size:
+        return rows
+    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+    kept = sizes > _ABSENT * sizes[:, :1]
+    return (directions * kept[..., None])[:, kept.any(axis=0)]
+
+
+def _in_components(
+    lattice: Homogenized, form: ReducedForm, rows: np.ndarray, sizes: np.ndarray
+) -> Differential:
+    """`rows` (places, rows, z), which act on the coordinates over their `sizes`, on the components."""
+    operator: Differential = {}
+    for column, z in enumerate(form.coordinates):
+        for jet, fields in differentiated(lattice.fields, z.axes).items():
+            weight = form.amplitudes[:, z.position] @ fields if z.amplitude else fields[None, z.position]
+            operator[jet] = operator.get(jet, 0) + rows[..., column] * weight[:, None] / sizes[column]
+    floor = _ABSENT * np.abs(rows).max(axis=(1, 2), initial=0)[:, None]
+    return {
+        jet: array for jet, array in operator.items() if (np.abs(array) * _size(lattice, jet) > floor).any()
+    }
+
+
+def _size(lattice: Homogenized, jet: Jet) -> float:
+    return float(lattice.component_sizes[jet.component] / lattice.cut.length ** len(jet.axes))
+
+
+def _refuse_if_degenerate(
+    lattice: Homogenized, values: KernelValues, energy: np.ndarray, bound: np.ndarray
+) -> None:
+    strains, count = lattice.body.strain_count, lattice.field_count
+    stiffest = np.abs(energy).max(axis=(1, 2), keepdims=True)
+    moduli, directions = np.linalg.eigh(energy / np.where(stiffest > 0, stiffest, 1) + bound.mT @ bound)
+    here = (directions * (moduli < _ZERO)[:, None, :])[:, :strains]
+    always = lattice.kernels.mechanisms(**values)[..., :count] / lattice.field_sizes
+    always = always[..., :strains] / np.abs(always).max(axis=-1, keepdims=True)
+    if max(np.abs(here).max(), np.abs(always).max(initial=0)) > 1e-6:
+        raise InputError(
+            f"{lattice.cut.cell.name} has a strain that costs no energy, so its classical model "
+            'has no answer that is independent of the mesh. Take the "reduced" model, or the "lattice".'
+        )
+
+
+def held_amplitudes(lattice: Homogenized, places: np.ndarray, model: str, normals: list[int]) -> Differential:
+    """The amplitudes at `places` that a clamp can hold: those whose gradient along `normals` is resisted."""
+    form = lattice.form(lattice.values(places), model)
+    sizes = _coordinate_sizes(lattice, form)
+    stiffness = np.einsum("pzz->pz", form.energy) * sizes**2
+    bound = np.abs(_orthonormal_rows(form.constraints * sizes)).max(axis=(0, 1), initial=0)
+    resisted = (stiffness > _ZERO * stiffness.max(axis=1, keepdims=True)).any(axis=0) | (bound > _ABSENT)
+    across = [z for z, counts in zip(form.coordinates, resisted) if counts and set(z.axes) & set(normals)]
+    held = [
+        number
+        for number, weights in enumerate(np.abs(form.amplitudes[0]) > 0)
+        if any(z.position == number if z.amplitude else weights[z.position] for z in across)
+    ]
+    return {jet: form.amplitudes[:, held] @ fields for jet, fields in lattice.fields.items()}

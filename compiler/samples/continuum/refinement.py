@@ -1,0 +1,136 @@
+"""A sample as a continuum, on finer and finer meshes until its energy settles."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ...progress import progress
+from ...runtime.errors import InputError, warn
+from ..conditions import Conditions
+from ..cutting import Cut
+from ..grading import place_text
+from ..solution import Solution
+from ..solvers.methods import SoftMotion, TooLargeToFactor
+from .boundary import Zone, breaks_along, imposed_by, load_vector
+from .localization import Localized
+from .material import Homogenized, squares
+from .problem import Equilibrium, equilibrium_on
+from .splines import Axis, Mesh, grid_of
+
+_FIRST_COUNT, _GROWTH = 4, 1.5  # elements along the longest side
+_MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 36_000}
+# By the highest derivative. Stronger grading would lose the softest motions in rounding.
+_GRADING = {1: 3.0, 2: 2.0, 3: 1.3}
+# Splines meet a constraint at every point only by locking, so its modulus grows with the mesh.
+_FIRST_PENALTY = 300.0
+_RIGID = 0.02  # the energy of the material, over that of the constraints, below which they carry the load
+
+
+def solve_continuum(cut: Cut, conditions: Conditions, model: str, tolerance: float) -> Solution:
+    """`model` is "classical" or "reduced". It warns if the energy still changes on the finest mesh."""
+    _require_whole_section(cut)
+    lattice = Homogenized(cut)
+    steps: list[Equilibrium] = []
+    with progress(f"refining the {model} model", unit="meshes") as advance:
+        for step in _refined(lattice, conditions, model):
+            steps.append(step)
+            advance(1)
+            if _error(steps) <= tolerance:
+                break
+    last, converged = steps[-1], _error(steps) <= tolerance
+    if last.energy < _RIGID * last.penalty:
+        last, converged = _as_rigid(cut, conditions, last), True
+    if not converged:
+        _warn_unconverged(cut, model, steps)
+    nodes = Localized(lattice, last)
+    reactions = {support.region.key: force for support, force in zip(conditions.supports, last.reactions)}
+    return Solution(nodes.motion(), last.energy, reactions, nodes.forces, None, nodes.amplitudes, converged)
+
+
+def _refined(lattice: Homogenized, conditions: Conditions, model: str) -> Iterator[Equilibrium]:
+    """The equilibrium on each mesh, up to the finest that memory and rounding allow."""
+    box, period = lattice.cut.box, lattice.body.period
+    held = [Zone(lattice, support.region) for support in conditions.supports]
+    loaded = [Zone(lattice, region) for region, _ in conditions.forces]
+    breaks = [breaks_along(axis, box.low[axis], box.high[axis], held + loaded) for axis in range(period)]
+    longest = max(np.ptp(line) for line in breaks)
+    coarse = squares(lattice, grid_of([np.linspace(line[0], line[-1], 9)[1::2] for line in breaks]), model)
+    highest = max(len(jet.axes) for jet in (*coarse.elastic, *coarse.constraints, *lattice.fields))
+    degree = highest + 1 if period == 3 else max(highest + 1, 3)
+    for level in count():
+        elements = round(_FIRST_COUNT * _GROWTH**level)
+        mesh = Mesh([Axis(line, degree, elements, _GRADING.get(highest, 1.0), longest) for line in breaks])
+        if level > 1 and math.prod(mesh.shape) * lattice.component_count > _MOST_UNKNOWNS[period]:
+            return
+        supports = [imposed_by(lattice, mesh, *pair, model) for pair in zip(held, conditions.supports)]
+        loads = np.zeros((*mesh.shape, lattice.component_count))
+        for zone, (_, force) in zip(loaded, conditions.forces):
+            loads += load_vector(lattice, mesh, zone, force)
+        density = squares(lattice, grid_of([axis.points for axis in mesh.axes]), model)
+        try:
+            yield equilibrium_on(
+                lattice, mesh, density, _FIRST_PENALTY * _GROWTH ** (2 * level), supports, loads
+            )
+        except (SoftMotion, TooLargeToFactor) as failure:
+            if level > 1:
+                return
+            raise _unsolved(lattice, mesh, model, failure) from None
+
+
+def _error(steps: list[Equilibrium]) -> float:
+    """An estimate of the last energy's relative error."""
+    if len(steps) < 2:
+        return math.inf
+    last = steps[-1]
+    if last.energy < _RIGID * last.penalty:
+        return 0.0 if steps[-2].energy < _RIGID * steps[-2].penalty and len(steps) > 3 else math.inf
+    energies = np.array([step.energy for step in steps[-3:]])
+    changes = np.abs(np.diff(energies)) / (energies.max() or 1)
+    # Two meshes can agree by chance, unless they do so to many digits.
+    earlier = changes[0] / 4 if len(changes) == 2 else 1000 * changes[0]
+    return float(max(changes[-1], earlier, 2 * last.penalty / (last.energy or 1)))
+
+
+def _as_rigid(cut: Cut, conditions: Conditions, step: Equilibrium) -> Equilibrium:
+    if np.nan_to_num(conditions.held).any():
+        raise InputError(
+            f"the displacements in fix break the constraints that the rigid members of {cut.cell.name} "
+            "put on its continuum. Leave a component free with None, or apply a load."
+        )
+    return step._replace(coefficients=np.zeros_like(step.coefficients), energy=0.0)
+
+
+def _warn_unconverged(cut: Cut, model: str, steps: list[Equilibrium]) -> None:
+    energies = ", ".join(f"{step.energy:.5g}" for step in steps[-3:])
+    mesh = " × ".join(str(axis.size - axis.degree) for axis in steps[-1].mesh.axes)
+    warn(
+        f"the {model} model of {cut.cell.name} has not converged on its finest mesh, of {mesh} elements: "
+        f"its last energies were {energies}. A continuum has no finite answer to a force on a point, or to "
+        "a load that drives a graded mechanism."
+    )
+
+
+def _unsolved(lattice: Homogenized, mesh: Mesh, model: str, failure: Exception) -> InputError:
+    name = lattice.cut.cell.name
+    if not isinstance(failure, SoftMotion):
+        return InputError(f"the {model} model of {name} has too many fields to solve. Take a smaller cell.")
+    sizes = np.abs(failure.motion).reshape(-1, lattice.component_count).max(axis=1)
+    where = place_text(grid_of([axis.sites for axis in mesh.axes])[sizes.argmax()])
+    what = (
+        "the load drives a mechanism" if failure.is_mechanism else "rounding hides the stiffness of a motion"
+    )
+    return InputError(f"in the {model} model of {name}, {what} that reaches {where}. Hold more with fix.")
+
+
+def _require_whole_section(cut: Cut) -> None:
+    period = cut.cell.period
+    nominal = cut.cell.geometry(cut.grading.point)[1]
+    if not cut.box.holds(
+        np.hstack([np.tile(cut.box.low[:period], (len(nominal), 1)), nominal[:, period:]])
+    ).all():
+        raise InputError(
+            f"the box cuts the section of this {cut.cell.kinematics.body}, and its continuum is that of the "
+            "whole section. Leave the axes across it out of the corners."
+        )

@@ -1,0 +1,120 @@
+"""The standard tests: a box of whole cells, a clamped base, and a grip that is moved."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mechanics.network import member_network
+from ..runtime.errors import InputError, suggestion
+from .box import FACES, Box, checked_box
+from .conditions import FacePart, Fixed, Key
+from .cutting import Cut
+from .grading import Grading
+
+TESTS = ("tension", "compression", "shear", "bending", "indentation")
+USUAL_CELLS = {1: (24,), 2: (16, 8), 3: (8, 4, 4)}
+_TRAVEL = 0.01  # of the grip, over its distance from the base
+_PUNCH = 1 / 3  # its width, over the sample's
+_MOST_PLANES = 200
+
+
+class Experiment(NamedTuple):
+    """The key `grip` of `fix` moves by `travel` along `axis`."""
+
+    fix: dict[Key, Fixed]
+    grip: Key
+    axis: int
+    travel: float
+    description: str
+
+
+def experiment(cut: Cut, test: str) -> Experiment:
+    """Each imposes a displacement, so that no loose end is ever loaded."""
+    if test not in TESTS:
+        raise InputError(f"there is no test {test[:60]!r}. {suggestion(test, TESTS)}")
+    d, period = cut.cell.dimension, cut.cell.period
+    if d == 1 and test not in ("tension", "compression"):
+        raise InputError(f"a chain in one dimension has tension and compression, and no {test}")
+    if test == "indentation" and period < d:
+        return _pressed_in_the_middle(cut)
+    # The axis from the base to the grip, the axis of the grip's travel, and its other components.
+    last = period - 1
+    along, axis, others = {
+        "tension": (0, 0, 0.0),
+        "compression": (last, last, 0.0),
+        "shear": (last, 0 if period > 1 else 1, 0.0),
+        "bending": (0, d - 1, None),
+        "indentation": (last, last, None),
+    }[test]
+    base, face = FACES[2 * along : 2 * along + 2]
+    sign = 1 if test in ("tension", "shear") else -1
+    travel = sign * _TRAVEL * float((cut.box.high - cut.box.low)[along])
+    grip = FacePart(face, _middle(cut.box, last)) if test == "indentation" else face
+    moved = tuple(travel if other == axis else others for other in range(d))
+    what = f"the middle third of {face}" if test == "indentation" else face
+    how = "is otherwise free" if others is None else "is otherwise held"
+    description = f"{base} is clamped; {what} moves along {'xyz'[axis]}" + (f", and {how}" if d > 1 else "")
+    return Experiment({base: "clamp", grip: moved}, grip, axis, travel, description)
+
+
+def _middle(box: Box, axes: int) -> Box:
+    """The box, narrowed to the punch along its first `axes`."""
+    margin = (box.high - box.low) * (1 - _PUNCH) / 2 * (np.arange(len(box.low)) < axes)
+    return Box(box.low + margin, box.high - margin, box.tolerance)
+
+
+def _pressed_in_the_middle(cut: Cut) -> Experiment:
+    d, period = cut.cell.dimension, cut.cell.period
+    seat, travel = _middle(cut.box, period), -_TRAVEL * float((cut.box.high - cut.box.low)[:period].min())
+
+    def punch(positions: np.ndarray) -> np.ndarray:
+        return seat.holds(positions)
+
+    fix: dict[Key, Fixed] = dict.fromkeys(FACES[: 2 * period], "clamp")
+    fix[punch] = (*[None] * (d - 1), travel)
+    description = f"{', '.join(FACES[: 2 * period])} are clamped; the middle third moves along {'xyz'[d - 1]}"
+    return Experiment(fix, punch, d - 1, travel, description)
+
+
+def box_of_cells(grading: Grading, counts: Sequence[float]) -> Box:
+    """So many periods along each periodic axis, from planes of nodes that cut few members.
+
+    Along an axis that no short translation follows, the period is the side of a cube as large as the cell.
+    """
+    basis, positions = grading.cell.geometry(grading.point)
+    period = len(basis)
+    if len(counts) not in (1, period) or not all(count > 0 for count in counts):
+        raise InputError(f"the number of cells is one positive number, or {period} of them")
+    translations = np.array(list(product(range(-4, 5), repeat=period))) @ basis[:, :period]
+    size = float(grading.cell.kinematics.measure(basis)) ** (1 / period)
+    low, steps = np.zeros(period), np.full(period, size)
+    for axis in range(period):
+        lengths = translations[:, axis]
+        astray = np.abs(np.delete(translations, axis, axis=1)).max(axis=1, initial=0)
+        if (along := (lengths > 1e-9 * size) & (astray < 1e-9 * size)).any():
+            steps[axis] = lengths[along].min()
+            low[axis] = _cleanest_plane(grading, axis, lengths[lengths > 1e-9 * size].min())
+    return checked_box(low, low + steps * counts, basis, positions)
+
+
+def _cleanest_plane(grading: Grading, axis: int, spacing: float) -> float:
+    """The coordinate of a node that fewest members reach across. Copies of each lie `spacing` apart."""
+    basis, positions = grading.cell.geometry(grading.point)
+    planes = positions[np.argsort(positions[:, axis], kind="stable")[:_MOST_PLANES], axis]
+    crossings = np.zeros(len(planes))
+    for group in member_network(grading.cell).groups:
+        ends = (positions[group.nodes] + group.cells @ basis)[..., axis]
+        first, last = ((x[:, None] - planes) / spacing for x in (ends.min(axis=1), ends.max(axis=1)))
+        crossings += np.maximum(np.ceil(last - 1e-9) - np.floor(first + 1e-9) - 1, 0).sum(axis=0)
+    return float(planes[crossings.argmin()])
+
+
+def enlarged(grading: Grading, box: Box, factor: float) -> Box:
+    """The box, `factor` times as long from its low corner along each periodic axis."""
+    if not factor > 0:
+        raise InputError(f"a size is a positive factor, not {factor:g}")
+    periodic = np.arange(len(box.low)) < grading.cell.period
+    high = np.where(periodic, box.low + factor * (box.high - box.low), box.high)
+    return checked_box(box.low, high, *grading.cell.geometry(grading.point))
