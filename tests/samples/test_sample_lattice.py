@@ -76,9 +76,9 @@ def test_a_slender_cantilever_has_the_textbook_answer(n):
     result = sample.solve(CLAMP, {"xmax": (3, -1)})
     assert_close(result.member_forces["beam 1 (A-A): stretch"], [3] * n)
     x = sample.positions[:, 0]
-    assert_close(result.displacements[:, 1], -(x**2) * (3 * n - x) / 12)
-    assert_close(result.rotations[:, 0], -x * (2 * n - x) / 4)
-    assert_close(result.member_forces["beam 1 (A-A): bending z"], x[:-1] + 0.5 - n)
+    assert_close(result.displacements[:, 1], -(x**2) * (3 * n - x) / 12, 1e-8)
+    assert_close(result.rotations[:, 0], -x * (2 * n - x) / 4, 1e-8)
+    assert_close(result.member_forces["beam 1 (A-A): bending z"], x[:-1] + 0.5 - n, 1e-8)
 
 
 def test_a_graded_chain_takes_each_value_at_the_middle():

@@ -24,8 +24,8 @@ _MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 36_000}
 # By the highest derivative. Stronger grading would lose the softest motions in rounding.
 _GRADING = {1: 3.0, 2: 2.0, 3: 1.3}
 # Splines meet a constraint at every point only by locking, so its modulus grows with the mesh.
-_FIRST_PENALTY = 300.0
-_RIGID = 0.02  # the energy of the material, over that of the constraints, below which they carry the load
+_FIRST_PENALTY, _PENALTY_GROWTH = 300.0, 3.5
+_RIGID = 1e-3  # the energy of the material, over that of the constraints, below which it may be none
 
 
 def solve_continuum(cut: Cut, conditions: Conditions, model: str, tolerance: float) -> Solution:
@@ -37,11 +37,12 @@ def solve_continuum(cut: Cut, conditions: Conditions, model: str, tolerance: flo
         for step in _refined(lattice, conditions, model):
             steps.append(step)
             advance(1)
-            if _error(steps) <= tolerance:
+            _refuse_if_strained(cut, steps)
+            if _error(steps) <= tolerance or _is_rigid(steps):
                 break
     last, converged = steps[-1], _error(steps) <= tolerance
-    if last.energy < _RIGID * last.penalty:
-        last, converged = _as_rigid(cut, conditions, last), True
+    if _is_rigid(steps):
+        last, converged = last._replace(coefficients=np.zeros_like(last.coefficients), energy=0.0), True
     if not converged:
         _warn_unconverged(cut, model, steps)
     nodes = Localized(lattice, last)
@@ -71,7 +72,7 @@ def _refined(lattice: Homogenized, conditions: Conditions, model: str) -> Iterat
         density = squares(lattice, grid_of([axis.points for axis in mesh.axes]), model)
         try:
             yield equilibrium_on(
-                lattice, mesh, density, _FIRST_PENALTY * _GROWTH ** (2 * level), supports, loads
+                lattice, mesh, density, _FIRST_PENALTY * _PENALTY_GROWTH**level, supports, loads
             )
         except (SoftMotion, TooLargeToFactor) as failure:
             if level > 1:
@@ -83,23 +84,31 @@ def _error(steps: list[Equilibrium]) -> float:
     """An estimate of the last energy's relative error."""
     if len(steps) < 2:
         return math.inf
-    last = steps[-1]
-    if last.energy < _RIGID * last.penalty:
-        return 0.0 if steps[-2].energy < _RIGID * steps[-2].penalty and len(steps) > 3 else math.inf
     energies = np.array([step.energy for step in steps[-3:]])
     changes = np.abs(np.diff(energies)) / (energies.max() or 1)
     # Two meshes can agree by chance, unless they do so to many digits.
     earlier = changes[0] / 4 if len(changes) == 2 else 1000 * changes[0]
-    return float(max(changes[-1], earlier, 2 * last.penalty / (last.energy or 1)))
+    return float(max(changes[-1], earlier, steps[-1].penalty / (steps[-1].energy or 1e-300)))
 
 
-def _as_rigid(cut: Cut, conditions: Conditions, step: Equilibrium) -> Equilibrium:
-    if np.nan_to_num(conditions.held).any():
+def _is_rigid(steps: list[Equilibrium]) -> bool:
+    """Whether the constraints carry the whole load, so that the energy vanishes as they stiffen."""
+    if len(steps) < 3 or not steps[-1].energy < _RIGID * steps[-1].penalty:
+        return False
+    first, second, last = (step.energy for step in steps[-3:])
+    return last < _RIGID**4 * steps[-1].penalty or first > 3 * second > 9 * last
+
+
+def _refuse_if_strained(cut: Cut, steps: list[Equilibrium]) -> None:
+    """Imposed displacements that break the constraints store an energy that grows with their modulus."""
+    if len(steps) < 3:
+        return
+    first, second, last = steps[-3:]
+    if last.penalty > max(2 * second.penalty, 4 * first.penalty, 20 * last.energy):
         raise InputError(
             f"the displacements in fix break the constraints that the rigid members of {cut.cell.name} "
             "put on its continuum. Leave a component free with None, or apply a load."
         )
-    return step._replace(coefficients=np.zeros_like(step.coefficients), energy=0.0)
 
 
 def _warn_unconverged(cut: Cut, model: str, steps: list[Equilibrium]) -> None:
