@@ -6,60 +6,78 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..api import LatticeLike, cell_of, lattice_of, load
 from ..extras import require
-from ..files import replacing
 from ..lattice.cell import Cell
 from ..lattice.grid import checked_grid
 from ..lattice.settings import checked_point
 from ..present.angles import is_angle, value_text
-from ..present.canvas import FORMATS, check_picture_path, new_figure, plain
+from ..present.canvas import FORMATS, check_picture_path
+from ..progress import progress
 from ..runtime.errors import CriticalValueWarning, InputError, warn
 from ..runtime.grids import real_array
-from .motions import Motion, Overlay, Point, overlay_for
-from .patch import Patch, make_patch
+from .directions import check_has_directions
+from .motions import Motion, plain_to_see
+from .overlays import Overlay, Point, WaveVector, overlay_for
+from .patch import make_patch
+from .shapes import checked_view, scene_at
 
 if TYPE_CHECKING:
-    from .scene import Scene
+    from matplotlib.figure import Figure
 
 MOST_FRAMES = 300
 _FRAMES_IN_A_PERIOD = 24
-_MILLISECONDS_A_FRAME = 70
-# Plain to see, and still small: in members' lengths for each dimension, and in radians.
-_LARGEST_SHIFT, _LARGEST_TURN = {2: 0.55, 3: 0.2}, 0.32
+_LARGEST_AMPLITUDE = 1000
+_MOST_IN_A_TITLE, _LONGEST_NAME = 8, 60  # values, and letters
 
 
 def draw(
     lattice: LatticeLike,
-    values: Mapping[str, Any] | None = None,
+    values: Mapping[str, float | str] | None = None,
     path: str | os.PathLike[str] | None = None,
     *,
     cells: int | Sequence[int] | None = None,
     mechanism: int | None = None,
     mode: str | None = None,
-    q: Any = None,
+    q: WaveVector | None = None,
     band: int | None = None,
     amplitude: float = 1.0,
-    animate: Mapping[str, Any] | None = None,
+    animate: Mapping[str, object] | None = None,
     polar: bool = False,
     labels: bool = False,
-    view: Sequence[float] = (13, -71),
-) -> Any:
-    """A matplotlib Figure of the lattice at its defaults or at `values`, saved to `path` if that is given.
+    view: Sequence[float] | None = None,
+) -> Figure:
+    """A picture of a lattice, with at most one motion over it. It needs the extra `plot`.
 
-    Over it goes at most one motion: a `mechanism` (from 1), a declared `mode` or a field by name, or the
-    Bloch mode of a `band` (from 1) at `q`, which is Cartesian or a point's name. `amplitude` scales it.
+    Args:
+        lattice: a Lattice, a catalogue name or a path.
+        values: one number, or an expression such as "pi/6", for any of the parameters.
+        path: a file to save to, whose suffix picks the format. A .gif plays one period of the motion.
+        cells: how many cells to show: one count, or one for each translation.
+        mechanism: the motion is this mechanism, counted from 1.
+        mode: the motion is this declared mode, or the response to a field such as "e11".
+        q, band: the motion is the Bloch mode of this band, counted from 1. `q` has a Cartesian component
+            for each translation, or is a string: a point's name such as "K", or "reciprocal:1/2,0".
+        amplitude: a factor on the motion, whose usual size is just plain to see.
+        animate: one parameter with its grid, as in {"phi0": "0:1:30"}, for a .gif that runs over it.
+        polar: plot the stiffness against the direction, in place of the lattice.
+        labels: name the nodes.
+        view: the elevation and the azimuth of a 3D picture, in degrees.
 
-    A `path` that ends in .gif is an animation: over one parameter, as in `animate={"phi0": grid}`, or else
-    over one period of the motion. `polar` plots the stiffness against the direction in place of all that.
-    `cells` counts the cells to show, `labels` names the nodes, and `view` is the elevation and the
-    azimuth of a 3D picture, in degrees.
+    Returns:
+        The matplotlib figure; of an animation, its last frame.
+
+    >>> figure = compiler.draw("kagome", {"phi0": "pi/6"}, mechanism=1)
+    >>> figure.axes[0].get_title()
+    'kagome, phi0 = π/6: mechanism'
     """
     require("matplotlib", "plot", "a picture")
+    from .rendering import Frame, render
+
     cell = cell_of(lattice)
     if isinstance(values, str | os.PathLike):
         raise InputError(
@@ -67,69 +85,90 @@ def draw(
         )
     point = checked_point(cell, values)
     named = [cell.parameter(name).name for name in values or {}]
-    if path is not None:
-        check_picture_path(
-            path, (".gif",) if animate is not None else FORMATS if polar else (*FORMATS, ".gif")
-        )
-    elif animate is not None:
-        raise InputError("an animation needs a path that ends in .gif")
+    _check_path(path, animate is not None, polar)
     if polar:
-        from .polar import draw_polar
-
         if any(option is not None for option in (cells, mechanism, mode, q, band, animate)):
             raise InputError("a polar plot shows no cells, mechanism, mode, band or animation")
-        if not load(lattice_of(cell)).regular(**point):
-            raise _critical(cell, point, named)
-        return draw_polar(cell, point, _title(cell, point, named, "stiffness by direction"), path)
+        return _polar(cell, point, named, path)
 
-    angles, factor = real_array(view, "view"), real_array(amplitude, "amplitude")
-    if angles.shape != (2,) or not np.isfinite(angles).all():
-        raise InputError(f"view takes an elevation and an azimuth, in degrees; not {view!r:.60}")
-    if factor.ndim or not abs(factor) <= 1000:
+    angles, factor = checked_view(cell, view), real_array(amplitude, "amplitude")
+    if factor.ndim or not abs(factor) <= _LARGEST_AMPLITUDE:
         raise InputError(f"amplitude is one number from -1000 to 1000, not {amplitude!r:.60}")
-    points = [point] if animate is None else _animated(cell, point, animate, named)
+    points = [point]
+    if animate is not None:
+        name, points = _animated(cell, point, animate, named)
+        named.append(name)
     overlay = overlay_for(cell, mechanism, mode, q, band)
-    is_gif = path is not None and Path(path).suffix.lower() == ".gif"
-    if is_gif and animate is None and overlay is None:
-        raise InputError("a GIF needs something that moves: a parameter to animate, a mechanism, a mode or q")
+    phases = np.zeros(1)
+    if path is not None and Path(path).suffix.lower() == ".gif" and animate is None:
+        if overlay is None:
+            raise InputError(
+                "a GIF needs something that moves: a parameter to animate, a mechanism, a mode or q"
+            )
+        phases = np.linspace(0, 2 * np.pi, _FRAMES_IN_A_PERIOD, endpoint=False)
 
     shown = overlay.cell if overlay else cell
-    patch = make_patch(shown, _soundest(shown, points), cells)
-    motions = _motions(overlay, points, named)
-    phases = np.arange(_FRAMES_IN_A_PERIOD) / _FRAMES_IN_A_PERIOD if is_gif and animate is None else [0.0]
-    frames = [
-        (scene, _title(cell, at, named, motion.caption if motion else "", steady=animate is not None))
-        for at, motion in zip(points, motions)
-        for scene in _scenes(shown, patch, at, motion, factor * np.exp(-2j * np.pi * np.array(phases)))
-    ]
-    return _render(shown, frames, angles, cell.node_names if labels else (), path, animate is not None)
+    patch, frames = make_patch(shown, _roomiest(shown, points), cells), []
+    for at, motion in zip(points, _motions(overlay, points, named)):
+        rest = scene_at(shown, patch, at)
+        title = _title(cell, at, named, motion.caption if motion else "", steady=animate is not None)
+        if motion is None:
+            frames.append(Frame(rest, title))
+        else:
+            moved = factor * plain_to_see(rest, motion)
+            frames += [Frame(replace(rest, moved=(moved * np.exp(-1j * t)).real), title) for t in phases]
+    return render(frames, angles, cell.node_names if labels else (), path, animate is not None)
 
 
-def _animated(cell: Cell, point: Point, animate: Any, named: list[str]) -> list[dict[str, float]]:
-    """The point of each frame. The animated parameter joins those that the title names."""
+def _check_path(path: str | os.PathLike[str] | None, animated: bool, polar: bool) -> None:
+    if path is None:
+        if animated:
+            raise InputError("an animation needs a path that ends in .gif")
+    elif animated:
+        check_picture_path(path, (".gif",))
+    else:
+        check_picture_path(path, FORMATS if polar else (*FORMATS, ".gif"))
+
+
+def _polar(cell: Cell, point: Point, named: list[str], path: str | os.PathLike[str] | None) -> Figure:
+    from .polar import draw_polar
+
+    check_has_directions(cell)
+    if not load(lattice_of(cell)).regular(**point):
+        raise _critical(cell, point, named)
+    return draw_polar(cell, point, _title(cell, point, named, "stiffness by direction"), path)
+
+
+def _animated(
+    cell: Cell, point: Point, animate: Mapping[str, object], named: list[str]
+) -> tuple[str, list[dict[str, float]]]:
+    """The animated parameter, and the point of each frame."""
     grid = checked_grid(cell, animate)
     if len(grid.axes) != 1 or grid.fixed or not 2 <= grid.points <= MOST_FRAMES:
         raise InputError(f"an animation runs over one parameter, with 2 to {MOST_FRAMES} values")
     ((name, axis),) = grid.axes.items()
     if name in named:
         raise InputError(f"{name} is animated, so it cannot be given one value too")
-    named.append(name)
     points = [{**point, name: float(value)} for value in axis[:]]
     for at in points:
         if not all(np.isfinite(part).all() for part in cell.geometry(at)):
             raise InputError(f"at {name} = {at[name]:.12g}, the basis or a node has no real position")
-    return points
+    return name, points
 
 
-def _soundest(cell: Cell, points: Sequence[Point]) -> Point:
+def _roomiest(cell: Cell, points: Sequence[Point]) -> Point:
     """The frame with the largest cell. The patch is chosen there, so that all frames fit its window."""
-    return max(points, key=lambda point: abs(np.linalg.det(cell.geometry(point)[0])))
+    return max(points, key=lambda point: float(cell.kinematics.measure(cell.geometry(point)[0])))
 
 
 def _motions(overlay: Overlay | None, points: Sequence[Point], named: list[str]) -> list[Motion | None]:
     if overlay is None:
         return [None] * len(points)
-    motions = [overlay.motion(point) for point in points]
+    motions = []
+    with progress("finding the motion", len(points), "frames") as advance:
+        for point in points:
+            motions.append(overlay.motion(point))
+            advance(1)
     missing = [point for point, motion in zip(points, motions) if motion is None]
     if len(missing) == len(points):
         raise _critical(overlay.cell, missing[0], named)
@@ -150,96 +189,19 @@ def _critical(cell: Cell, point: Point, named: list[str]) -> InputError:
     )
 
 
-def _scenes(
-    cell: Cell, patch: Patch, point: Point, motion: Motion | None, factors: np.ndarray
-) -> list[Scene]:
-    """The motion, scaled to be plain to see, times each of the complex `factors`."""
-    from .scene import Scene
-
-    basis, positions = cell.geometry(point)
-    rest = Scene(patch, basis, patch.places(basis, positions))
-    if motion is None:
-        return [rest]
-    moved = motion.at(patch.nodes, rest.places, basis.sum(axis=0) / 2)
-    if motion.q.any() or moved.imag.any():
-        moved *= np.exp(-0.5j * np.angle((moved[:, : cell.dimension] ** 2).sum() or (moved**2).sum()))
-    size = 0.0
-    for part in (moved.real, moved.imag):
-        shifts = replace(rest, moved=part).curves() - rest.curves()
-        lengths = np.maximum(np.linalg.norm(rest.chords, axis=1), 0.1 * rest.length)
-        turns = np.linalg.norm(np.diff(shifts, axis=1), axis=2) * (shifts.shape[1] - 1) / lengths[:, None]
-        turns[patch.bends] /= 2  # a beam's steepest slope looks milder than a whole bar turned as far
-        largest = np.linalg.norm(shifts, axis=2).max(initial=0) / rest.length
-        size = max(size, largest / _LARGEST_SHIFT[cell.dimension], turns.max(initial=0) / _LARGEST_TURN)
-    if not size > 1e-9 * np.abs(moved[:, cell.dimension :]).max(initial=0):
-        warn(f"{motion.caption} displaces nothing that a picture can show")
-        size = np.inf
-    return [replace(rest, moved=(moved * factor).real / size) for factor in factors]
-
-
 def _title(cell: Cell, point: Point, named: list[str], caption: str, steady: bool = False) -> str:
-    """`steady` keeps the last value to one width, so that an animation's title stands still."""
-    texts = {name: value_text(point[name], is_angle(cell, name)) for name in named}
+    """With `steady`, the last value is an animation's: it is always shown, and keeps to one width."""
+    fixed = named[:-1] if steady else named
+    shown = fixed if len(fixed) <= _MOST_IN_A_TITLE else fixed[: _MOST_IN_A_TITLE - 2]
+    parts = [_shortened(cell.name)]
+    parts += [f"{_shortened(name)} = {value_text(point[name], is_angle(cell, name))}" for name in shown]
+    if len(shown) < len(fixed):
+        parts.append(f"and {len(fixed) - len(shown)} more values")
     if steady:
-        texts[named[-1]] = f"{point[named[-1]]:#.3g}"
-    heading = ", ".join([cell.name, *(f"{name} = {text}" for name, text in texts.items())])
-    return plain(f"{heading}: {caption}" if caption else heading)
+        parts.append(f"{_shortened(named[-1])} = {point[named[-1]]:#.3g}")
+    heading = ", ".join(parts)
+    return f"{heading}: {caption}" if caption else heading
 
 
-def _render(
-    cell: Cell,
-    frames: list[tuple[Scene, str]],
-    angles: np.ndarray,
-    names: tuple[str, ...],
-    path: str | os.PathLike[str] | None,
-    there_and_back: bool,
-) -> Any:
-    from . import scene as painting
-
-    view = painting.camera(cell.dimension, *angles)
-    centres = [scene.basis.sum(axis=0) @ view[:, :2] / 2 for scene, _ in frames]
-    boxes = np.array([painting.extent(scene, view) - centre for (scene, _), centre in zip(frames, centres)])
-    low, high = boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)
-    margin = 0.05 * (high - low).max()
-    low, high = low - margin * (1 if cell.dimension == 2 else 1.8), high + margin  # room for the compass
-    inches = min(6.0 / (high - low)[0], 5.0 / (high - low)[1])
-    width, height = (high - low) * inches
-    stroke = float(np.clip(72 * inches * max(scene.length for scene, _ in frames) / 24, 0.25, 2.0))
-    welded = np.array(cell.freedoms) > cell.dimension
-    images = []
-    with new_figure(max(width, 4.8), height + 0.75, path if len(frames) == 1 else None) as figure:
-        axes = figure.add_subplot()
-        painting.add_legend(figure, max((scene for scene, _ in frames), key=lambda x: x.moved is not None))
-        for (scene, title), centre in zip(frames, centres):
-            axes.clear()
-            painting.paint(axes, scene, view, stroke, welded)
-            painting.name_nodes(axes, scene, view, names)
-            if cell.dimension == 3:
-                painting.add_compass(axes, view)
-            x, y = zip(low + centre, high + centre)
-            axes.set(xlim=x, ylim=y, aspect="equal")
-            axes.set_title(title, fontsize=11)
-            axes.set_axis_off()
-            if len(frames) > 1:
-                images.append(_snapshot(figure))
-                figure.set_layout_engine("none")  # the first frame's layout serves all
-    if images and path is not None:
-        images += images[-2:0:-1] * there_and_back
-        with replacing(path) as draft:
-            images[0].save(
-                draft, save_all=True, append_images=images[1:], duration=_MILLISECONDS_A_FRAME, loop=0
-            )
-    return figure
-
-
-def _snapshot(figure: Any) -> Any:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return (
-        Image.fromarray(np.asarray(canvas.buffer_rgba()))
-        .convert("RGB")
-        .quantize(128, Image.Quantize.MAXCOVERAGE)
-    )
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"

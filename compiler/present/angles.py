@@ -1,11 +1,16 @@
 """Telling angles from other parameters, and writing them as fractions of π."""
 
+from __future__ import annotations
+
 import math
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..lattice.cell import Cell, expressions
 from ..lattice.expression import Expr
+
+if TYPE_CHECKING:
+    from matplotlib.axis import Axis
 
 
 def is_angle(cell: Cell, name: str) -> bool:
@@ -22,20 +27,23 @@ def is_angle(cell: Cell, name: str) -> bool:
         if name not in expr.names or expr.op == "name" or expr in seen:
             return False
         seen.add(expr)
-        return expr.op in ("sin", "cos", "tan") and added(expr.args[0]) or any(map(search, expr.args))
+        if expr.op in ("sin", "cos", "tan") and added(expr.args[0]):
+            return True
+        return any(map(search, expr.args))
 
     return any(map(search, expressions(cell)))
 
 
 def value_text(value: float, as_angle: bool) -> str:
+    """Four digits, or for an angle such as 3π/8 that fraction."""
     turns = Fraction(value / math.pi).limit_denominator(64)
     if not (as_angle and turns and abs(value - turns * math.pi) < 1e-12):
         return f"{value + 0.0:.4g}".replace("-", "−")
-    top = f"{'−' * (turns < 0)}{abs(turns.numerator) if abs(turns.numerator) > 1 else ''}π"
+    top = {1: "π", -1: "−π"}.get(turns.numerator, f"{turns.numerator}π".replace("-", "−"))
     return top if turns.denominator == 1 else f"{top}/{turns.denominator}"
 
 
-def tick_in_pi(axis: Any, low: float, high: float, most: int = 6) -> None:
+def tick_in_pi(axis: Axis, low: float, high: float, most: int = 6) -> None:
     """Leaves the ticks alone if the range is too short or too long for simple fractions."""
     for parts in (64, 32, 16, 8, 4, 2, 1, 0.5):
         step = math.pi / parts

@@ -1,14 +1,20 @@
 """What all figures share: one style, no global state, and whole files."""
 
+from __future__ import annotations
+
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..extras import require
 from ..files import replacing
 from ..runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 INK, BLUE, ORANGE, GREEN, GREY = "#222222", "#0072b2", "#d55e00", "#009e73", "#999999"
@@ -34,7 +40,7 @@ def check_picture_path(path: str | os.PathLike[str], formats: tuple[str, ...] = 
 
 
 @contextmanager
-def new_figure(width: float, height: float, path: str | os.PathLike[str] | None = None) -> Iterator[Any]:
+def new_figure(width: float, height: float, path: str | os.PathLike[str] | None = None) -> Iterator[Figure]:
     """A matplotlib Figure to draw on, in inches. It is saved to `path`, if given, when the block ends."""
     if path is not None:
         check_picture_path(path)
@@ -51,3 +57,23 @@ def new_figure(width: float, height: float, path: str | os.PathLike[str] | None 
 def plain(text: str) -> str:
     """A user's text, which matplotlib must not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def fitted(text: str, inches: float, points: float) -> str:
+    """A user's text as `plain` gives it, broken into lines that fit a page so wide in a font of that size."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font, room = FontProperties(size=points), 0.94 * 72 * inches
+
+    def fits(line: str) -> bool:
+        return text_to_path.get_text_width_height_descent(line.rstrip(), font, ismath=False)[0] <= room
+
+    lines = [""]
+    # A line ends after a comma or a colon if it can, and else wherever it must.
+    for phrase in re.split(r"(?<=[,:] )", text.replace("\n", " ")):
+        for piece in [phrase] if fits(phrase) else phrase:
+            if not fits(lines[-1] + piece):
+                lines.append("")
+            lines[-1] += piece
+    return plain("\n".join(line.strip() for line in lines))
