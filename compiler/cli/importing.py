@@ -11,7 +11,13 @@ from .options import add_command, note
 def register(commands: Any) -> None:
     parser = add_command(commands, "import", "read another program's unit cell, or a whole catalogue", run)
     parser.add_argument(
-        "file", metavar="FILE", help=".lat, Unit Cell Catalog, GRID/STRUT, .ltcx, OBJ, .wire or CSV"
+        "file",
+        metavar="FILE",
+        help=".lat, Unit Cell Catalog, Abaqus .inp, VTK or another line mesh, .3mf, .cgd, GRID/STRUT, .ltcx, "
+        "OBJ, .wire or CSV",
+    )
+    parser.add_argument(
+        "--struts", metavar="FILE", help="the table of struts, where FILE is a table of nodes"
     )
     parser.add_argument(
         "-o",
@@ -30,8 +36,8 @@ def register(commands: Any) -> None:
         "--density", metavar="RHO", help="relative density (default: the file's radii, or 0.01)"
     )
     beams.add_argument("--radius", metavar="R", help="one radius for all struts, in place of a density")
-    beams.add_argument("--E", metavar="E", help="Young's modulus (default: 1)")
-    beams.add_argument("--nu", metavar="NU", help="Poisson's ratio (default: 0.3)")
+    beams.add_argument("--E", metavar="E", help="Young's modulus (default: the file's, or 1)")
+    beams.add_argument("--nu", metavar="NU", help="Poisson's ratio (default: the file's, or 0.3)")
     geometry = parser.add_argument_group("geometry")
     geometry.add_argument(
         "--cell",
@@ -54,7 +60,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     keys = ("members", "density", "radius", "E", "nu", "cell", "tolerance")
     options = make_options(*(getattr(arguments, key) for key in keys))
-    source, output = Source(arguments.file), None if arguments.output == "-" else arguments.output
+    source, output = (
+        Source(arguments.file, arguments.struts),
+        None if arguments.output == "-" else arguments.output,
+    )
     if output is None:
         tabulate = arguments.record is None and len(list(islice(source.records(), 2))) > 1
     else:

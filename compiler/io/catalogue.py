@@ -3,22 +3,21 @@
 import os
 import sys
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from ..api import Lattice, lattice_of
 from ..files import replacing
 from ..lattice.schema import make_cell
 from ..runtime.errors import CompilerError, InputError, warn
-from .conversion import convert
+from .conversion import convert, convert_many
 from .drawing import Record, counted
-from .options import Options, make_options, writable
+from .options import CellLike, Options, make_options, writable
 from .source import Source, one_line
-from .table import Row, add_constants, empty_row, results, write_csv
+from .table import Row, add_constants, table_row, write_csv
 
 _MOST_WARNINGS = 20
+_BATCH_RECORDS, _BATCH_BYTES = 200, 1 << 20
 
 
 class Catalogue:
@@ -46,13 +45,14 @@ class Catalogue:
 
     def table(
         self, output: str | os.PathLike[str] | None = None, *, overwrite: bool = False, quiet: bool = False
-    ) -> list[dict[str, Any]]:
+    ) -> list[Row]:
         """One dict for each record, with its `name`, `class`, `K0` and engineering constants (`E1`, …).
 
+        `K0` is the stiffness on the Mandel strains: (3, 3) in 2D, and (6, 6) in 3D.
         A bad record has its message under `error`, and None for the results. With `output`, the rows are
         written as CSV too. Unless `quiet`, progress is shown on standard error.
         """
-        target = None if output is None else writable(output, self._source.path, overwrite)
+        target = None if output is None else writable(output, self._source.paths, overwrite)
         rows = list(self._rows(quiet))
         add_constants(rows)
         self._report(rows, quiet)
@@ -67,35 +67,41 @@ class Catalogue:
     def _records(self) -> Iterator[tuple[int, Record]]:
         if self._only is not None:
             yield self._source.find(self._only)
-            return
-        number = 0
-        for number, record in enumerate(self._source.records(), 1):
-            yield number, record
-        if not number:
-            raise self._source.no_records()
+        else:
+            yield from enumerate(self._source.records(), 1)
 
     def _rows(self, quiet: bool) -> Iterator[Row]:
         # In a log file each update stays, so there they are few.
         pause = 0.2 if sys.stderr and sys.stderr.isatty() else 10
         layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+        file = self._source.file
         with tqdm(
-            total=self._source.size,
+            total=file.size,
             desc="0 records",
             bar_format=layout,
             mininterval=pause,
             miniters=0,
             disable=quiet,
         ) as progress:
-            for count, (number, record) in enumerate(self._records(), 1):
-                row = empty_row(number, one_line(record.name))
-                try:
-                    row |= results(*convert(record, self._options))
-                except (CompilerError, np.linalg.LinAlgError) as error:
-                    row["error"] = str(error)
-                yield row | {key: one_line(row[key], 4000) for key in ("warning", "error")}
-                progress.set_description_str(counted(count, "record"), refresh=False)
-                progress.update(self._source.position - progress.n)
-            progress.update(self._source.size - progress.n)
+            records, count = self._records(), 0
+            while batch := self._next_batch(records):
+                converted = convert_many([record for _, record in batch], self._options)
+                start, share = progress.n, (file.position - progress.n) / len(batch)
+                for done, ((number, record), result) in enumerate(zip(batch, converted), 1):
+                    yield table_row(number, record.name, result)
+                    progress.set_description_str(counted(count + done, "record"), refresh=False)
+                    progress.update(start + int(done * share) - progress.n)
+                count += len(batch)
+            progress.update(file.size - progress.n)
+
+    def _next_batch(self, records: Iterator[tuple[int, Record]]) -> list[tuple[int, Record]]:
+        """Enough records to clean together, and few enough to hold."""
+        batch, start = [], self._source.file.position
+        for numbered in records:
+            batch.append(numbered)
+            if len(batch) == _BATCH_RECORDS or self._source.file.position > start + _BATCH_BYTES:
+                break
+        return batch
 
     def _report(self, rows: list[Row], quiet: bool) -> None:
         for key, verb in (("error", " failed"), ("warning", "")):
@@ -112,16 +118,22 @@ class Catalogue:
 def import_catalogue(
     path: str | os.PathLike[str],
     *,
+    struts: str | os.PathLike[str] | None = None,
     members: str = "springs",
     density: float | None = None,
     radius: float | None = None,
     E: float | None = None,
     nu: float | None = None,
-    cell: Any = None,
+    cell: CellLike | None = None,
     tolerance: float | None = None,
 ) -> Catalogue:
     """The records of a file. Iterate for their lattices, or call `.table()` for K0, constants and classes.
 
     The keywords are those of `import_cell`, and apply to every record.
+
+    Example::
+
+        for row in compiler.import_catalogue("cells.lat", members="beams", density=0.01).table():
+            print(row["name"], row["E1"])
     """
-    return Catalogue(Source(path), make_options(members, density, radius, E, nu, cell, tolerance))
+    return Catalogue(Source(path, struts), make_options(members, density, radius, E, nu, cell, tolerance))

@@ -2,7 +2,6 @@
 
 import os
 import sys
-from typing import Any
 
 from ..api import Lattice, lattice_of
 from ..files import replacing
@@ -11,7 +10,7 @@ from ..lattice.writing import toml_text
 from ..runtime.errors import InputError, warn
 from .conversion import convert
 from .drawing import counted
-from .options import Options, make_options, writable
+from .options import CellLike, Options, make_options, writable
 from .source import Source, one_line
 
 
@@ -19,30 +18,40 @@ def import_cell(
     path: str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
+    struts: str | os.PathLike[str] | None = None,
     record: str | int | None = None,
     members: str = "springs",
     density: float | None = None,
     radius: float | None = None,
     E: float | None = None,
     nu: float | None = None,
-    cell: Any = None,
+    cell: CellLike | None = None,
     tolerance: float | None = None,
     overwrite: bool = False,
     quiet: bool = False,
 ) -> Lattice:
-    """The lattice in a .lat, Unit Cell Catalog, GRID/STRUT, .ltcx, OBJ, .wire or CSV file.
+    """The lattice whose unit cell another program has saved, as nodes and struts.
 
-    It merges periodic copies, joins cut struts and snaps rounded coordinates. Unless `quiet`, it says what
-    it did on standard error. It writes the lattice file `output`, but replaces one only with `overwrite`.
+    It reads .lat and Unit Cell Catalog records, Abaqus decks, VTK and other line meshes, 3MF beam lattices,
+    RCSR nets (.cgd), GRID/STRUT, .ltcx, OBJ, .wire and CSV.
 
+    It merges periodic copies, joins cut or meshed struts and snaps rounded coordinates. Unless `quiet`, it
+    says what it did on standard error. It writes the lattice file `output`, but replaces one only with
+    `overwrite`.
+
+    `struts` is the file with the table of struts, where `path` is a table of nodes.
     `record` picks one of many by its name, the start of its name, or its number (from 1).
-    `members="beams"` gives round struts with `E` (1) and `nu` (0.3), at a relative `density` or of one
-    `radius`; with neither, they have the file's radii, or else a density of 0.01.
+    `members="beams"` gives round struts with `E` and `nu` (the file's, or else 1 and 0.3), at a relative
+    `density` or of one `radius`; with neither, they have the file's radii, or else a density of 0.01.
     `cell` replaces the bounding box: side lengths, lengths and angles in degrees, or rows of translations.
     `tolerance` is the error in the coordinates, by default their last place. With 0, nothing is snapped.
+
+    Example::
+
+        lattice = compiler.import_cell("octet.inp", "octet.toml", members="beams", density=0.1)
     """
     options = make_options(members, density, radius, E, nu, cell, tolerance)
-    return import_with_text(Source(path), output, record, options, overwrite, quiet)[0]
+    return import_with_text(Source(path, struts), output, record, options, overwrite, quiet)[0]
 
 
 def import_with_text(
@@ -54,7 +63,7 @@ def import_with_text(
     quiet: bool,
 ) -> tuple[Lattice, str]:
     """The lattice, and the text of its file."""
-    target = None if output is None else writable(output, source.path, overwrite)
+    target = None if output is None else writable(output, source.paths, overwrite)
     number, record = source.find(wanted)
     place = source.place(number, record)
     with at(place):
@@ -63,7 +72,7 @@ def import_with_text(
     sizes = f"{counted(len(cell.positions), 'node')} and {counted(len(cell.members), options.members[:-1])}"
     steps = [f"  {one_line(note, 1000)}" for note in log.notes]
     if not quiet:
-        print(f"{place}: {source.format}, {cell.dimension}D, {sizes}", *steps, sep="\n", file=sys.stderr)
+        print(f"{place}: {source.format.name}, {cell.dimension}D, {sizes}", *steps, sep="\n", file=sys.stderr)
     for warning in log.warnings:
         warn(f"{place}: {one_line(warning, 2000)}")
     cautions = [f"Warning: {one_line(warning, 2000)}" for warning in log.warnings]

@@ -31,18 +31,18 @@ _CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9
 
 def frame_stiffness(structure: Structure) -> np.ndarray | None:
     """K0, or None where this short way is not safe."""
-    basis, radii = structure.geometry.float_basis, structure.radii
+    basis, beams = structure.geometry.float_basis, structure.beams
     d = len(basis)
     width = len(_FREEDOMS[d])
     size = len(structure.labels) * width
-    if radii is None or not structure.whole or size > MAX_UNKNOWNS:
+    if beams is None or not structure.whole or size > MAX_UNKNOWNS:
         return None
-    chords = np.zeros((len(radii), 3))
-    chords[:, :d] = structure.geometry.chords(structure.links)
-    rows = _weighted_rows(chords, radii, structure.options.E, structure.options.nu)
+    chords = np.zeros((len(beams.radii), 3))
+    chords[:, :d] = structure.geometry.chords(structure.ends, structure.cells)
+    rows = _weighted_rows(chords, beams.radii, *beams.material)
     imposed = rows[:, :, 1, :3] @ (_STRAINS[d] @ chords.T).T
     rows = rows[..., _FREEDOMS[d]].reshape(len(rows), 6, 2 * width)
-    ends = np.array([link[:2] for link in structure.links])
+    ends = structure.ends
     unknowns = (ends[:, :, None] * width + np.arange(width)).reshape(len(ends), -1)
     places = (unknowns[:, :, None] * size + unknowns[:, None]).ravel()
     stiffness = np.bincount(places, (rows.mT @ rows).ravel(), size * size).reshape(size, size)

@@ -1,5 +1,6 @@
 """Numbers as text, and what their digits tell about how they were rounded."""
 
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -49,6 +50,58 @@ def whole_number(text: str) -> int:
     if not match:
         raise InputError(f"{text[:40]!r} is not a node's number")
     return int(match[1])
+
+
+def node_label(text: str) -> str:
+    """A node's name, in which 7, 07 and 7.0 are the same."""
+    if re.fullmatch(r"[0-9]{1,15}([.,][0-9]*([eE]\+?[0-9]{1,2})?)?", text):
+        value = float(text.replace(",", "."))
+        if value.is_integer():
+            return str(int(value))
+    return text
+
+
+def numeral_array(words: list[str]) -> np.ndarray:
+    """`numeral` of each word, as (words, 3). Short, plain decimals are converted all at once."""
+    try:
+        texts = np.array(words, dtype="S")
+        values = np.array(words, dtype=float)
+    except ValueError:
+        return np.array([numeral(word) for word in words]).reshape(-1, 3)
+    lengths, point = np.strings.str_len(texts), np.strings.find(texts, b".")
+    bare = np.strings.replace(texts, b".", b"") if len(words) else texts
+    numerals = np.empty((len(words), 3))
+    numerals[:, 0] = values
+    numerals[:, 1] = 10.0 ** np.where(point < 0, 0, point + 1 - lengths)
+    numerals[:, 2] = np.strings.str_len(np.strings.lstrip(bare, b"0"))
+    for index in np.flatnonzero(~np.strings.isdigit(bare) | (lengths > FULL_DIGITS)).tolist():
+        numerals[index] = numeral(words[index])
+    return numerals
+
+
+def integer_array(words: list[str]) -> np.ndarray:
+    """Raises a ValueError or an OverflowError unless each word is a plain integer."""
+    return np.array(words, dtype=np.int32).astype(int)
+
+
+def stored_numerals(points: np.ndarray) -> np.ndarray:
+    """(..., 3) for floats that a library has read. Their shortest decimals show how they were rounded."""
+    if not np.isfinite(points).all():
+        raise InputError("a node's coordinate is not a finite number")
+    return numeral_array(points.ravel().astype(str).tolist()).reshape(*points.shape, 3)
+
+
+def computed_numerals(points: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """(..., 3) for points that were computed from the numerals `given`, and so share their rounding."""
+    size = float(np.abs(points).max())
+    if size > LARGEST:
+        raise InputError(f"a node lies beyond the limit of {LARGEST:g} on numbers")
+    step = rounding_of(given[..., 0], given[..., 1], given[..., 2], size)
+    numerals = stored_numerals(points.round(FULL_DIGITS - math.ceil(math.log10(size or 1))) + 0.0)
+    if step:
+        numerals[..., 1] = step
+        numerals[..., 2] = np.minimum(numerals[..., 2], given[..., 2].max())
+    return numerals
 
 
 def rounding_of(values: np.ndarray, steps: np.ndarray, digits: np.ndarray, size: float) -> float:

@@ -2,32 +2,49 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from ..lattice.expression import as_float
 from ..lattice.parser import to_expression, unknown
 from ..lattice.schema import at
 from ..runtime.errors import InputError
 
+Number = float | str  # a string holds an expression
+CellLike = Number | Sequence[Number] | Sequence[Sequence[Number]] | np.ndarray
 MEMBERS = ("springs", "beams")
 DEFAULT_DENSITY = 0.01
 
 
 @dataclass(frozen=True)
 class Options:
+    """The keywords of `import_cell`, checked. None stands for one that was not given."""
+
     members: str
     density: float | None
     radius: float | None
-    E: float
-    nu: float
-    cell: Any
+    E: float | None
+    nu: float | None
+    cell: CellLike | None
     tolerance: float | None
+
+    @property
+    def uses_radii(self) -> bool:
+        """Whether the struts are to be as thick as the file says."""
+        return self.members == "beams" and not self.radius
 
 
 def make_options(
-    members: str, density: Any, radius: Any, E: Any, nu: Any, cell: Any, tolerance: Any
+    members: str,
+    density: Number | None,
+    radius: Number | None,
+    E: Number | None,
+    nu: Number | None,
+    cell: CellLike | None,
+    tolerance: Number | None,
 ) -> Options:
     if members not in MEMBERS:
         raise unknown("kind of members", str(members), MEMBERS)
@@ -38,16 +55,19 @@ def make_options(
         raise InputError("give the density or the radius, not both")
     return Options(
         members,
-        _number("density", density, 0, 1),
-        _number("radius", radius, 0, math.inf),
-        _number("E", E, 0, math.inf) or 1.0,
-        0.3 if (poisson := _number("nu", nu, -1, 0.5)) is None else poisson,
+        checked_number("density", density, 0, 1),
+        checked_number("radius", radius, 0, math.inf),
+        checked_number("E", E, 0, math.inf),
+        checked_number("nu", nu, -1, 0.5),
         cell,
-        _number("tolerance", tolerance, 0, math.inf, closed=True),
+        checked_number("tolerance", tolerance, 0, math.inf, closed=True),
     )
 
 
-def _number(name: str, value: Any, low: float, high: float, closed: bool = False) -> float | None:
+def checked_number(
+    name: str, value: Number | None, low: float, high: float, closed: bool = False
+) -> float | None:
+    """The value of an option, which must lie above `low` (or at it, if `closed`) and at most at `high`."""
     if value is None:
         return None
     with at(name):
@@ -55,21 +75,23 @@ def _number(name: str, value: Any, low: float, high: float, closed: bool = False
             value = f"({value.rstrip()[:-1]})/100"
         x = as_float(to_expression(value))
     if not (low < x <= high or closed and x == low):
-        limits = f"{'at least' if closed else 'above'} {low}" + f" and at most {high}" * (high < math.inf)
+        limits = f"at least {low}" if closed else f"above {low}"
+        if high < math.inf:
+            limits += f" and at most {high}"
         raise InputError(f"{name} = {x:g} is out of range: it must be {limits}")
     if x and not 1e-30 <= abs(x) <= 1e30:
         raise InputError(f"{name} = {x:g} is beyond the limits of 1e-30 and 1e30")
     return x
 
 
-def writable(output: str | os.PathLike[str], source: Path, overwrite: bool) -> Path:
+def writable(output: str | os.PathLike[str], sources: Sequence[Path], overwrite: bool) -> Path:
     """The path to write to, checked before any work is done."""
     if not isinstance(output, str | os.PathLike):
         raise InputError(f"expected the path of a file to write, not a {type(output).__name__}")
     path = Path(os.path.expanduser(output))
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Name a file to write.")
-    if os.path.exists(path) and os.path.samefile(path, source):
+    if os.path.exists(path) and any(os.path.samefile(path, source) for source in sources):
         raise InputError(f"{path} is the file being imported. Write to another.")
     if os.path.lexists(path) and not overwrite:
         raise InputError(f"{path} exists already. To replace it, add --force (in Python, overwrite=True).")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from ..lattice.expression import ONE, Expr, number
 from ..lattice.schema import FORMAT, make_cell
 from .cleaning.box import floats
 from .cleaning.exact import decimal
-from .options import Options
+from .drawing import Material
 
-Link = tuple[int, int, tuple[int, ...]]  # from a node to the copy of another in that cell
 _DIGITS = 14
 
 
@@ -34,26 +33,36 @@ class Geometry:
     def cartesian(self) -> np.ndarray:
         return floats(self.positions) @ self.float_basis if self.fractional else floats(self.positions)
 
-    def chords(self, links: Sequence[Link]) -> np.ndarray:
-        starts, ends, cells = map(np.array, zip(*links))
-        return self.cartesian[ends] + cells @ self.float_basis - self.cartesian[starts]
+    def chords(self, ends: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        return self.cartesian[ends[:, 1]] + cells @ self.float_basis - self.cartesian[ends[:, 0]]
+
+
+class Beams(NamedTuple):
+    radii: np.ndarray  # (struts,)
+    density: float
+    material: Material
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """Each strut runs from its first end to the copy of its second in a cell."""
+
     name: str
     labels: Sequence[str]  # what the file calls each node
     geometry: Geometry
-    links: Sequence[Link]
+    ends: np.ndarray  # (struts, 2)
+    cells: np.ndarray  # (struts, d)
     whole: bool  # whether it is one part, which meets its copies in every direction
-    radii: np.ndarray | None  # None for springs
-    density: float | None
-    options: Options
+    beams: Beams | None  # None for springs
 
-    def tables(self) -> dict[str, Any]:
+    @property
+    def links(self) -> list[tuple[int, int, tuple[int, ...]]]:
+        return [(a, b, tuple(cell)) for (a, b), cell in zip(self.ends.tolist(), self.cells.tolist())]
+
+    def tables(self) -> dict[str, object]:
         """Those of its lattice file."""
         names, geometry = _names(self.labels), self.geometry
-        entries = [
+        entries: list[dict[str, object]] = [
             {"nodes": [names[a], names[b]]} | ({"cell": cell} if any(cell) else {})
             for a, b, cell in self.links
         ]
@@ -71,7 +80,7 @@ class Structure:
 
     def rounded_cell(self) -> Cell:
         """For results in floating point. Springs skip the exact arithmetic and the checks of a file."""
-        if self.radii is not None:
+        if self.beams is not None:
             return make_cell(self.tables())
         basis, positions = (
             tuple(tuple(number(Fraction(x)) for x in row) for row in table.tolist())
@@ -81,18 +90,19 @@ class Structure:
         springs = tuple(Member("spring", (a, b), (home, cell), unit) for a, b, cell in self.links)
         return Cell(self.name, basis, (), tuple(self.labels), positions, (ONE,) * len(positions), springs)
 
-    def _members(self, entries: list[dict[str, Any]]) -> dict[str, Any]:
-        if self.radii is None:
+    def _members(self, entries: list[dict[str, object]]) -> dict[str, object]:
+        if self.beams is None:
             return {"springs": [{**entry, "k": "k"} for entry in entries], "parameters": {"k": 1}}
-        nu = {"default": _short(self.options.nu), "range": [min(-0.99, self.options.nu), 0.5]}
-        parameters, material = {"E": _short(self.options.E), "nu": nu}, {"E": "E", "nu": "nu"}
-        if np.ptp(self.radii) > 1e-12 * self.radii[0]:
-            sections = [{"shape": "circle", "radius": _short(radius)} for radius in self.radii]
+        radii, _, (E, poisson) = self.beams
+        nu = {"default": _short(poisson), "range": [min(-0.99, poisson), 0.5]}
+        parameters, material = {"E": _short(E), "nu": nu}, {"E": "E", "nu": "nu"}
+        if np.ptp(radii) > 1e-12 * radii[0]:
+            sections = [{"shape": "circle", "radius": _short(radius)} for radius in radii]
             beams = [{**entry, "section": section} for entry, section in zip(entries, sections)]
             return {"beams": beams, "parameters": parameters, "material": material}
         return {
             "beams": entries,
-            "parameters": {"radius": _short(self.radii[0]), **parameters},
+            "parameters": {"radius": _short(radii[0]), **parameters},
             "material": material,
             "section": {"shape": "circle", "radius": "radius"},
         }

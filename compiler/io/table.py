@@ -10,8 +10,10 @@ from ..analysis.constants import numeric_constants
 from ..files import spreadsheet_text
 from ..homogenization.softness import survey_at
 from ..mechanics.network import elastic_network
+from ..runtime.errors import CompilerError
 from .drawing import Log
 from .frames import frame_stiffness
+from .source import one_line
 from .structure import Structure
 
 Row = dict[str, Any]
@@ -23,18 +25,27 @@ _LAST = ("warning", "error")
 _CONSTANTS = ("E1", "E2", "E3", "G12", "G13", "G23", "nu12", "nu13", "nu21", "nu23", "nu31", "nu32", "bulk")
 
 
-def empty_row(number: int, name: str) -> Row:
-    blank = dict.fromkeys((*_FIRST, *_CONSTANTS, "K0"))
-    return blank | {"record": number, "name": name} | dict.fromkeys(_LAST, "")
+def table_row(number: int, name: str, converted: tuple[Structure, Log] | CompilerError) -> Row:
+    """The row of a record, or of the error that it gave."""
+    row: Row = dict.fromkeys((*_FIRST, *_CONSTANTS, "K0")) | dict.fromkeys(_LAST, "")
+    row |= {"record": number, "name": one_line(name)}
+    if isinstance(converted, CompilerError):
+        row["error"] = str(converted)
+    else:
+        try:
+            row |= _results(*converted)
+        except (CompilerError, np.linalg.LinAlgError) as error:
+            row["error"] = str(error)
+    return row | {key: one_line(row[key], 4000) for key in _LAST}
 
 
-def results(structure: Structure, log: Log) -> Row:
+def _results(structure: Structure, log: Log) -> Row:
     """Homogenize in floating point. The constants are left to `add_constants`."""
     row: Row = {
         "dimension": len(structure.geometry.basis),
         "nodes": len(structure.labels),
-        "struts": len(structure.links),
-        "density": structure.density,
+        "struts": len(structure.ends),
+        "density": structure.beams.density if structure.beams else None,
         "warning": "; ".join(log.warnings),
     }
     if (K0 := frame_stiffness(structure)) is not None:

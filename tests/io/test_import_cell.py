@@ -173,7 +173,7 @@ def test_csv_as_spreadsheets_save_it(load, text):
 
 
 def test_obj_counts_from_zero_one_or_the_end(load):
-    corners = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3\n"
+    corners = "v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nvn 0 0 1\n"
     found = [
         load(corners + f"l {path}\n", "cell.obj") for path in ("1 2 3 4 1", "0 1 2 3 0", "-4/1 -3 -2 -1 -4")
     ]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...lattice.schema import at
 from ...runtime.errors import InputError
 from ..drawing import Drawing, Log
 from ..numerals import COARSEST, Numeral, numeral, rounding_of
+from ..options import CellLike, Number
 from .exact import basis_of, decimal, exact_lengths, surd
 
 SLIVER = 30  # in units of the slack: rounding may garble a piece shorter than this
@@ -94,7 +95,7 @@ def flattened(drawing: Drawing, log: Log) -> Drawing:
     return drawing
 
 
-def find_box(drawing: Drawing, nodes: np.ndarray, cell: Any, tolerance: float | None) -> Box:
+def find_box(drawing: Drawing, nodes: np.ndarray, cell: CellLike | None, tolerance: float | None) -> Box:
     """The box around these of the drawing's nodes."""
     d, points = drawing.dimension, drawing.points[nodes]
     size = 1.0 if drawing.constants else float(np.ptp(points, axis=0).max())
@@ -104,7 +105,7 @@ def find_box(drawing: Drawing, nodes: np.ndarray, cell: Any, tolerance: float | 
     rounding = rounding if tolerance is None else tolerance
     slack = max(rounding, _NOISE * size)
     if drawing.constants:
-        shape = _stated_shape(drawing.constants, d) if cell is None else given_shape(cell, d)
+        shape = stated_shape(drawing.constants, d) if cell is None else given_shape(cell, d)
         _require_volume(floats(shape.drawn))
         box = Box("file", shape, np.eye(d), np.zeros(d), rounding, slack)
     elif cell is not None:
@@ -154,7 +155,7 @@ def _require_volume(basis: np.ndarray) -> np.ndarray:
     return basis
 
 
-def _stated_shape(constants: Sequence[Numeral], d: int) -> Shape:
+def stated_shape(constants: Sequence[Numeral], d: int) -> Shape:
     if len(constants) != 3 * (d - 1):
         raise InputError("its nodes have three coordinates, so its cell needs a, b, c, alpha, beta, gamma")
     lengths = constants[:d]
@@ -163,14 +164,18 @@ def _stated_shape(constants: Sequence[Numeral], d: int) -> Shape:
     return Shape([number(decimal(length.value)) for length in lengths], [step] * d, d, constants[d:])
 
 
-def given_shape(cell: Any, d: int) -> Shape:
-    """The user's cell: one side, all sides, sides and angles, or rows; as text or as sequences."""
+def _cell_rows(cell: CellLike) -> list[list[Number]]:
     if isinstance(cell, str):
-        rows: Any = [row.split(",") for row in cell.split(";")]
-    else:
-        rows = cell.tolist() if hasattr(cell, "tolist") else cell
-        rows = rows if isinstance(rows, list | tuple) else [rows]
-        rows = rows if all(isinstance(row, list | tuple | np.ndarray) for row in rows) else [rows]
+        return [[*row.split(",")] for row in cell.split(";")]
+    listed = cell.tolist() if isinstance(cell, np.ndarray | np.generic) else cell
+    items = list(listed) if isinstance(listed, list | tuple) else [listed]
+    rows = [list(item) for item in items if isinstance(item, list | tuple | np.ndarray)]
+    return rows if len(rows) == len(items) else [cast(list[Number], items)]
+
+
+def given_shape(cell: CellLike, d: int) -> Shape:
+    """The user's cell: one side, all sides, sides and angles, or rows; as text or as sequences."""
+    rows = _cell_rows(cell)
     given = [x for row in rows for x in row]
     given = given * d if len(given) == 1 else given
     square = len(rows) == d and all(len(row) == d for row in rows)

@@ -1,9 +1,6 @@
 """Periodic copies of a node become one node, and those of a strut one strut."""
 
-from collections import defaultdict
 from dataclasses import dataclass
-from operator import neg
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,78 +8,79 @@ from scipy.spatial import KDTree
 from ...runtime.errors import InputError
 from ..drawing import Drawing
 from .box import Box
+from .struts import Struts, classes
 
-Offset = tuple[int, ...]
-_MAX_PAIRS = 5_000_000
-
-
-class Strut(NamedTuple):
-    """From the node `start` to the copy of `end` in `cell`. Nodes keep their indices in the drawing."""
-
-    start: int
-    end: int
-    cell: Offset
-    chord: tuple[float, ...]  # as drawn
-    radii: tuple[float, float]
-
-    def turned(self) -> "Strut":
-        start, end, cell, chord, radii = self
-        return Strut(end, start, tuple(map(neg, cell)), tuple(map(neg, chord)), (radii[1], radii[0]))
+_MANY_NODES, _MAX_PAIRS = 2000, 5_000_000
+_REACH = 2.01  # in margins: two roundings of one coordinate may be off in opposite senses
+_FAR = 1e6  # in cells
 
 
 @dataclass(frozen=True, eq=False)
 class Merged:
-    home: np.ndarray  # (listed nodes,): the one of its copies that stands for each node
-    shifts: np.ndarray  # (listed nodes, d): the cell that it lies in, seen from that one
-    faces: np.ndarray  # (listed nodes, d): -1 on a lower face of the box, 1 on an upper one, else 0
-    places: dict[int, set[Offset]]  # for each node that stands for others, the cells where it is listed
-    struts: list[Strut]
-    listed: list[list[int]]  # for each strut, the drawing's struts that are its copies
-    collapsed: list[int]  # the drawing's struts that have no length
-    doubled: list[int]  # those listed more than once in the same place
+    """Arrays run over the nodes and the struts that the drawing lists, unless they say otherwise."""
+
+    home: np.ndarray  # (nodes,): the one of its copies that stands for each node
+    shifts: np.ndarray  # (nodes, d): the cell that it lies in, seen from that one
+    faces: np.ndarray  # (nodes, d): -1 on a lower face of the box, 1 on an upper one, else 0
+    twin: np.ndarray  # (nodes,): the first node that is listed at the same place
+    places: np.ndarray  # (nodes,): for one that stands for others, in how many cells it is listed
+    first_copy: np.ndarray  # (struts,): the first strut of which each is a copy
+    copies: np.ndarray  # (struts,): in how many cells each is listed
+    collapsed: np.ndarray  # the indices of the struts that have no length
+    doubled: np.ndarray  # and of those listed again in the same place
+    struts: Struts  # the distinct ones
 
 
-def merge(drawing: Drawing, box: Box) -> Merged:
-    degrees = np.bincount(drawing.struts.ravel(), minlength=len(drawing.points))
+def merge(drawing: Drawing, box: Box, owners: np.ndarray) -> Merged:
+    """`owners` numbers the cell that each node belongs to, where the drawing is a stack of several."""
+    count = len(drawing.points)
+    degrees = np.bincount(drawing.struts.ravel(), minlength=count)
     # Only a node with no strut can be far away, and it must not overflow.
-    fractions = np.clip(box.fractions(drawing.points), -1e6, 1e6)
+    fractions = np.clip(box.fractions(drawing.points), -_FAR, _FAR)
     near = 1.01 * box.margins
     faces = (np.abs(fractions - 1) <= near).astype(int) - (np.abs(fractions) <= near)
-    used = fractions[degrees > 0]
-    if (used < -2 * near).any() or (used > 1 + 2 * near).any():
-        faces[:] = 0  # struts reach out of the box, so it has cut nothing
-    elif box.kind == "given":
+    outside = ((fractions < -2 * near) | (fractions > 1 + 2 * near)).any(axis=1) & (degrees > 0)
+    # Where struts reach out of the box, it has cut nothing.
+    faces[np.isin(owners, owners[outside]) | drawing.uncut] = 0
+    if box.kind == "given":
         faces *= faces[degrees > 0].max(axis=0) > 0  # a box that the drawing does not fill could lie anywhere
-    group = _groups(fractions, box.margins, degrees * (not box.coarsened))
+    may_be_cut = (degrees == 1) & (not box.coarsened and not drawing.uncut)
+    group = coinciding(fractions, box.margins, owners, may_be_cut)
     # The best copy is a real node and not a cut beside it, and then the one nearest the box's corner.
-    order = np.lexsort(
-        (np.floor(fractions + near).sum(axis=1), faces.any(axis=1), -degrees.clip(0, 2), group)
-    )
+    cells = np.floor(fractions + near)
+    if drawing.uncut:
+        order = np.lexsort((np.abs(cells).sum(axis=1), group))
+    else:
+        order = np.lexsort((cells.sum(axis=1), faces.any(axis=1), -degrees.clip(0, 2), group))
     firsts = order[np.flatnonzero(np.diff(group[order], prepend=-1))]
     home = firsts[np.searchsorted(group[firsts], group)]
     shifts = np.rint(fractions - fractions[home]).astype(int)
-    places = defaultdict(set)
-    for node, shift in zip(home.tolist(), shifts.tolist()):
-        places[node].add(tuple(shift))
-    return Merged(home, shifts, faces, places, *_distinct_struts(drawing, home, shifts))
+    first_at_place, place = classes(home, shifts)
+    places = np.bincount(home[first_at_place], minlength=count)
+    return Merged(home, shifts, faces, first_at_place[place], places, *_distinct(drawing, home, shifts))
 
 
-def _groups(fractions: np.ndarray, margins: np.ndarray, degrees: np.ndarray) -> np.ndarray:
-    """The same number for all nodes that coincide, within the margins, up to whole cells."""
+def coinciding(
+    fractions: np.ndarray, margins: np.ndarray, owners: np.ndarray, may_be_cut: np.ndarray
+) -> np.ndarray:
+    """The same number for all nodes of one owner that coincide, within the margins, up to whole cells."""
     periods = 1 / margins
     scaled = np.mod(fractions, 1) * periods
-    tree = KDTree(np.where(scaled < periods, scaled, 0), boxsize=periods)
-    if len(scaled) > 2000 and tree.count_neighbors(tree, 2.01, p=np.inf) > _MAX_PAIRS:
+    # One more coordinate keeps the owners apart.
+    spacing = 2 * periods.max()
+    points = np.column_stack([np.where(scaled < periods, scaled, 0), spacing * owners])
+    tree = KDTree(points, boxsize=[*periods, spacing * (owners.max() + 1)], balanced_tree=False)
+    if np.bincount(owners).max() > _MANY_NODES and tree.count_neighbors(tree, _REACH, p=np.inf) > _MAX_PAIRS:
         raise InputError(
             "thousands of its nodes coincide. Is it a single unit cell, and the tolerance right?"
         )
-    first, second = tree.query_pairs(2.01, p=np.inf, output_type="ndarray").T
+    first, second = tree.query_pairs(_REACH, p=np.inf, output_type="ndarray").T
     apart = fractions[first] - fractions[second]
     exact = (np.abs(apart - np.rint(apart)) < 0.01 * margins).all(axis=1)
     beside = ~np.rint(apart).any(axis=1)
     # Two cuts may fall close together. Where each has its own exact copy, they are not one point.
     settled = np.zeros(len(scaled), dtype=bool)
-    copies = exact & ~beside & (degrees[first] == 1) & (degrees[second] == 1)
+    copies = exact & ~beside & may_be_cut[first] & may_be_cut[second]
     settled[first[copies]] = settled[second[copies]] = True
     distinct = beside & ~exact & settled[first] & settled[second]
     same = np.ones(len(first), dtype=bool)
@@ -105,41 +103,24 @@ def _connected(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return group
 
 
-def _distinct_struts(
+def _distinct(
     drawing: Drawing, home: np.ndarray, shifts: np.ndarray
-) -> tuple[list[Strut], list[list[int]], list[int], list[int]]:
-    ends = drawing.struts
-    radii = np.ones(ends.shape) if drawing.radii is None else drawing.radii
-    # Each strut is turned to run from its lower node, or else towards a higher cell.
-    sense = np.column_stack([np.diff(home[ends]), shifts[ends[:, 1]] - shifts[ends[:, 0]]])
-    leading = sense[np.arange(len(ends)), (sense != 0).argmax(axis=1)]
-    ends, radii = (np.where(leading[:, None] < 0, pair[:, ::-1], pair) for pair in (ends, radii))
-    a, b = ends.T
-    columns = (shifts[b] - shifts[a], drawing.points[b] - drawing.points[a], radii, shifts[a])
-    cells, chords, sizes, places = (map(tuple, np.asarray(column).tolist()) for column in columns)
-    drawn = map(Strut._make, zip(home[a].tolist(), home[b].tolist(), cells, chords, sizes))
-    copies: dict[tuple, dict[Offset, list[tuple[int, Strut]]]] = {}
-    for index, (strut, place, has_length) in enumerate(zip(drawn, places, leading.tolist())):
-        if has_length:
-            copies.setdefault(strut[:3], {}).setdefault(place, []).append((index, strut))
-    collapsed = np.flatnonzero(leading == 0).tolist()
-    struts, listed, doubled = [], [], []
-    for by_place in copies.values():
-        if len(by_place) == 1 and len(only := next(iter(by_place.values()))) == 1:
-            struts.append(only[0][1])
-            listed.append([only[0][0]])
-            continue
-        # Copies in other cells are one strut. Those in the same place overlap, and each counts.
-        fullest = max(by_place.values(), key=len)
-        struts += [strut for _, strut in fullest]
-        listed += [[overlapping[0][0] for overlapping in by_place.values()]] * len(fullest)
-        doubled += [index for index, _ in fullest[1:]]
-        if drawing.radii is not None:
-            thickest = [max((sum(s.radii), index) for index, s in found) for found in by_place.values()]
-            if max(thickest)[0] > 1.01 * min(thickest)[0]:
-                one, other = (drawing.named(drawing.struts[pick(thickest)[1]]) for pick in (min, max))
-                raise InputError(
-                    f"the cell is not periodic: the strut between {one} and its copy between {other} "
-                    "have different radii"
-                )
-    return struts, listed, collapsed, doubled
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Struts]:
+    """The last five fields of `Merged`."""
+    a, b = drawing.struts.T
+    radii = np.ones((len(a), 2)) if drawing.radii is None else drawing.radii
+    drawn = Struts(home[drawing.struts], shifts[b] - shifts[a], drawing.points[b] - drawing.points[a], radii)
+    senses = drawn.senses()
+    drawn, starts = drawn.turned(senses < 0), np.where(senses < 0, b, a)
+    pairs = np.unique(drawn.ends @ [len(home), 1], return_inverse=True)[1]
+    first_of_kind, kind = classes(pairs, drawn.cells)
+    first_at_place, place = classes(kind, shifts[starts])
+    # Copies in other cells are one strut. Those in the same place overlap, and each counts.
+    kind_at_place = kind[first_at_place]
+    ranked = np.lexsort((first_at_place, -np.bincount(place), kind_at_place))
+    fullest = ranked[np.flatnonzero(np.diff(kind_at_place[ranked], prepend=-1))]
+    kept = np.flatnonzero((place == fullest[kind]) & (senses != 0))
+    kept = kept[np.argsort(first_of_kind[kind[kept]], kind="stable")]
+    doubled = kept[first_at_place[place[kept]] != kept]
+    copies = np.bincount(kind_at_place)[kind]
+    return first_of_kind[kind], copies, np.flatnonzero(senses == 0), doubled, drawn.taken(kept)

@@ -26,7 +26,7 @@ _SURD_SHIFTS = np.array([_MULTIPLES * math.sqrt(root) for root, _ in _SURDS])
 _SURD_DENOMINATORS = np.array([q for _, q in _SURDS])
 
 
-def snap(drawing: Drawing, box: Box, nodes: list[int], own_digits: bool, log: Log) -> Geometry:
+def snap(drawing: Drawing, box: Box, nodes: np.ndarray, own_digits: bool, log: Log) -> Geometry:
     """These nodes, exactly. With `own_digits`, a short number may be coarser than the box's rounding."""
     points, fractional, drawn = drawing.points[nodes], box.kind == "file", box.shape.drawn
     size = float(np.abs(box.frame).max())

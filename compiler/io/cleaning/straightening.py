@@ -12,7 +12,7 @@ import numpy as np
 
 from ...lattice.expression import number
 from ..drawing import Log
-from ..structure import Geometry, Link
+from ..structure import Geometry
 from .box import Box
 from .exact import decimal
 
@@ -21,7 +21,7 @@ MAX_UNKNOWNS = 1200
 _MAX_DEGREE = 30
 
 
-def straighten(geometry: Geometry, springs: Sequence[Link], box: Box, log: Log) -> Geometry:
+def straighten(geometry: Geometry, ends: np.ndarray, cells: np.ndarray, box: Box, log: Log) -> Geometry:
     """Make straight what is within rounding of it, if that matters. Warn if the ranks are still in doubt."""
     d = len(geometry.basis)
     if len(geometry.positions) * d > MAX_UNKNOWNS:
@@ -30,15 +30,15 @@ def straighten(geometry: Geometry, springs: Sequence[Link], box: Box, log: Log) 
         )
         return geometry
     fractions = geometry.cartesian @ np.linalg.inv(geometry.float_basis)
-    if not _in_doubt(fractions, springs, box):
+    if not _in_doubt(fractions, ends, cells, box):
         return geometry
-    equations = list(_lines(fractions, springs, box))
+    equations = list(_lines(fractions, ends, cells, box))
     if equations and box.rounding:
         places = int(np.ceil(-np.log10(box.margins.min()))) + 1
         solved = _solve(equations, [decimal(round(x, places)) for x in fractions.ravel().tolist()])
         moved = np.array(solved, dtype=float).reshape(-1, d)
         largest = np.abs((moved - fractions) @ box.frame).max()
-        if largest <= 2 * box.rounding and not _in_doubt(moved, springs, box):
+        if largest <= 2 * box.rounding and not _in_doubt(moved, ends, cells, box):
             log.notes.append(
                 f"straightened lines that rounding had bent (moving nodes by at most {largest:.1g})"
             )
@@ -51,19 +51,18 @@ def straighten(geometry: Geometry, springs: Sequence[Link], box: Box, log: Log) 
     return geometry
 
 
-def _chords(fractions: np.ndarray, springs: Sequence[Link]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    starts, ends, cells = map(np.array, zip(*springs))
-    return starts, ends, fractions[ends] + cells - fractions[starts]
+def _chords(fractions: np.ndarray, ends: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    return fractions[ends[:, 1]] + cells - fractions[ends[:, 0]]
 
 
-def _in_doubt(fractions: np.ndarray, springs: Sequence[Link], box: Box) -> bool:
+def _in_doubt(fractions: np.ndarray, ends: np.ndarray, cells: np.ndarray, box: Box) -> bool:
     """Whether a motion stretches the springs by only as much as rounding explains, yet not by nothing."""
-    starts, ends, chords = _chords(fractions, springs)
+    chords = _chords(fractions, ends, cells)
     lengths = np.linalg.norm(chords, axis=1)
     tangents, rows = chords / lengths[:, None], np.arange(len(chords))
     shifts = np.zeros((len(rows), *fractions.shape))
-    shifts[rows, ends] += tangents
-    shifts[rows, starts] -= tangents
+    shifts[rows, ends[:, 1]] += tangents
+    shifts[rows, ends[:, 0]] -= tangents
     periodic = shifts.reshape(len(rows), -1)
     i, j = np.triu_indices(fractions.shape[1])
     # Errors add up along a motion, but a singular value takes their mean.
@@ -75,13 +74,13 @@ def _in_doubt(fractions: np.ndarray, springs: Sequence[Link], box: Box) -> bool:
     return False
 
 
-def _lines(fractions: np.ndarray, springs: Sequence[Link], box: Box) -> Iterator[Equation]:
+def _lines(fractions: np.ndarray, ends: np.ndarray, cells: np.ndarray, box: Box) -> Iterator[Equation]:
     """Linear conditions that put pairs of springs at a node exactly in line."""
     d, margin = fractions.shape[1], float(box.margins.max())
     arms = defaultdict(list)
-    for (start, end, cell), chord in zip(springs, _chords(fractions, springs)[2]):
-        arms[start].append((end, np.array(cell), chord))
-        arms[end].append((start, -np.array(cell), -chord))
+    for (start, end), cell, chord in zip(ends.tolist(), cells, _chords(fractions, ends, cells)):
+        arms[start].append((end, cell, chord))
+        arms[end].append((start, -cell, -chord))
 
     def equation(node: int, *terms: tuple[tuple, int, Fraction]) -> Equation:
         weights: dict[int, Fraction] = defaultdict(Fraction)

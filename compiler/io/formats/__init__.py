@@ -1,1 +1,1 @@
-"""A reader for each format. Each gives a `Drawing`."""
+"""A file for each format that can be imported, which reads it into a `Drawing`. `registry` lists them."""

@@ -10,14 +10,16 @@ from defusedxml.ElementTree import fromstring
 
 from ...lattice.schema import at
 from ...runtime.errors import InputError
-from ..drawing import Drawing, Log, Record, make_drawing, require_within_limit
+from ..drawing import Drawing, Log, Record, make_drawing, note_unit, require_within_limit
 from ..numerals import numeral
+from ..options import Options
+from .format import File, Format
 
 
-def ltcx_records(text: str, stem: str) -> Iterator[Record]:
+def _records(file: File) -> Iterator[Record]:
     """One record for each `<graph>`."""
     # The text is decoded already, whatever its declaration says.
-    text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", text)
+    text = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", file.text())
     require_within_limit(text.count("<") // 5, "nodes or struts")
     try:
         root = fromstring(text)
@@ -25,8 +27,10 @@ def ltcx_records(text: str, stem: str) -> Iterator[Record]:
         raise InputError("it declares XML entities, which are never expanded. Remove them.") from None
     except (ParseError, ValueError) as error:
         raise InputError(f"not valid XML: {error}") from None
+    if not _elements(root, "node"):
+        raise InputError("it is XML with no <node>, so it is not LTCX, and in no format that can be imported")
     for graph in _elements(root, "graph") or [root]:
-        yield Record(_attributes(graph).get("name", "").strip() or stem, partial(_drawing, graph))
+        yield Record(_attributes(graph).get("name", "").strip() or file.path.stem, partial(_drawing, graph))
 
 
 def _elements(parent: Element, tag: str) -> list[Element]:
@@ -44,7 +48,18 @@ def _radius(attributes: dict[str, str], end: str = "") -> float | None:
     return None
 
 
-def _drawing(graph: Element, log: Log) -> Drawing:
+def _note_what_is_not_used(graph: Element, log: Log) -> None:
+    settings = _attributes(graph)
+    if unit := settings.get("units"):
+        note_unit(unit, log)
+    if faces := len(_elements(graph, "face")):
+        log.warnings.append(f"passed over its faces ({faces} in all): only its beams are struts")
+    if (kind := settings.get("type", "")).lower() not in ("", "rnd", "round"):
+        log.warnings.append(f"took its beams for round ones, though their type is {kind[:20]!r}")
+
+
+def _drawing(graph: Element, options: Options, log: Log) -> Drawing:
+    _note_what_is_not_used(graph, log)
     index: dict[str, int] = {}
     nodes, node_radii = [], []
     for place, node in enumerate(map(_attributes, _elements(graph, "node"))):
@@ -71,3 +86,6 @@ def _drawing(graph: Element, log: Log) -> Drawing:
             radii.append([float("nan") if r is None else r for r in ends])
     has_radii = any(r > 0 for ends in radii for r in ends)
     return make_drawing(list(index), nodes, struts, radii if has_radii else None)
+
+
+FORMAT = Format("LTCX", (".ltcx",), r"\A\s*<[?!\w]", _records)
