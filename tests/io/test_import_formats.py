@@ -143,7 +143,7 @@ def test_polydata_with_offsets(load):
 
 def test_a_curved_strut_and_a_joint_across_a_face_keep_their_nodes(load):
     wavy = "x,y\n0,.5\n.25,.6\n.5,.5\n1,.5\n.5,0\n.5,1\nn1,n2\n0,1\n1,2\n2,3\n4,2\n2,5\n"
-    assert sizes(load(wavy, "cell.csv", members="beams")) == (2, 3)
+    assert sizes(load(wavy, "cell.csv", members="beams")) == (3, 4)
     # The middle of the left side looks like a mesher's node, but a strut meets its copy on the right.
     tee = "x,y\n0,0\n1,0\n1,1\n0,1\n0,.5\n1,.5\nfrom,to\n0,1\n1,5\n5,2\n2,3\n3,4\n4,0\n5,0\n"
     assert sizes(load(tee, "cell.csv", members="beams")) == (2, 4)

@@ -30,14 +30,17 @@ def other_tiling(drawing: Drawing, box: Box) -> str | None:
         if abs(abs(np.linalg.det(rows)) - volume) < _CLOSE * volume:
             multiples = steps @ np.linalg.inv(rows)
             if np.abs(multiples - np.rint(multiples)).max() < 10 * _CLOSE:
-                rows = np.where(np.abs(rows) * size > 2 * box.slack, rows * size, 0)
-                return ";".join(",".join(f"{x:.10g}" for x in row) for row in rows)
+                # The last place is left off, since sums of rounded coordinates are wrong in it.
+                places = -math.ceil(math.log10(4 * box.slack)) if box.rounding else 12
+                rows = (rows * size).round(places) + 0.0
+                return ";".join(",".join(f"{x:.12g}" for x in row) for row in rows)
     return None
 
 
 def _polygon(points: np.ndarray, struts: np.ndarray) -> tuple[np.ndarray, float] | None:
     """The steps from each side of the outline to the opposite one, and its area. It need not be convex."""
-    spots = [complex(x, y) for x, y in points.round(6).tolist()]
+    first_at: dict[tuple[float, float], complex] = {}
+    spots = [first_at.setdefault((round(x, 5), round(y, 5)), complex(x, y)) for x, y in points.tolist()]
     neighbours = defaultdict(list)
     for a, b in struts.tolist():
         if spots[a] != spots[b]:
@@ -82,16 +85,10 @@ def _polyhedron(points: np.ndarray, struts: np.ndarray) -> tuple[np.ndarray, flo
     on_plane = np.abs(points @ table[:, :3].T + table[:, 3]) < _CLOSE
     is_corner = on_plane.sum(axis=1) >= 3
     is_along_edge = on_plane[struts].all(axis=1).sum(axis=1) >= 2
-    faces = [np.unique(points[is_corner & on_face].round(4), axis=0) for on_face in on_plane.T]
-    if not all(map(len, faces)) or not is_corner[struts[is_along_edge]].sum() >= sum(map(len, faces)):
+    faces = [points[is_corner & on_face] for on_face in on_plane.T]
+    # Each corner of a face starts one of its edges, and each edge has two ends and two faces.
+    if not all(map(len, faces)) or is_corner[struts[is_along_edge]].sum() < sum(map(len, faces)):
         return None
     centres = np.array([face.mean(axis=0) for face in faces])
     opposite = (table[:, :3] @ table[:, :3].T).argmin(axis=1)
-    exact = np.array([_middle(points[is_corner & on_face]) for on_face in on_plane.T])
-    if np.abs(centres - exact).max() > _CLOSE:
-        return None  # a face has no centre of symmetry
-    return exact - exact[opposite], float(hull.volume)
-
-
-def _middle(points: np.ndarray) -> np.ndarray:
-    return (points.min(axis=0) + points.max(axis=0)) / 2
+    return centres - centres[opposite], float(hull.volume)

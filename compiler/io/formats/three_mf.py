@@ -65,7 +65,7 @@ def _records(file: File) -> Iterator[Record]:
         drawn = _Object(
             np.array([vertex.Coordinates[:] for vertex in mesh.GetVertices()], dtype=np.float32),
             np.array([beam.Indices[:] for beam in beams]),
-            np.array([beam.Radii[:] for beam in beams]),
+            stored_numerals(np.array([beam.Radii[:] for beam in beams], dtype=np.float32))[..., 0],
             unit,
             [caution for caution, applies in cautions.items() if applies],
         )
