@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +27,8 @@ class FacePart:
 
 
 Key = str | OfPositions | FacePart
-Fixed = str | Sequence[float | None] | ArrayLike | Callable[[np.ndarray], object]
+Displacement = Sequence[float | None] | ArrayLike | Callable[[np.ndarray], object]
+Fixed = str | Displacement | tuple[str, Displacement]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +56,14 @@ class Support:
     """An entry of `fix`."""
 
     region: Region
-    given: Fixed
-
-    @property
-    def is_clamp(self) -> bool:
-        return isinstance(self.given, str)
+    given: Displacement
+    is_clamp: bool  # whether it holds rotations too, and in a continuum the mechanisms' amplitudes
 
     def displacements(self, places: np.ndarray) -> np.ndarray:
         """At `places` (m, d), in the same shape, with NaN for a free component."""
         what, d = f"fix of {self.region.name}", places.shape[1]
-        if isinstance(self.given, str):
-            if self.given != "clamp":
-                raise InputError(f'{what} is "clamp", a displacement or a function; not {self.given[:60]!r}')
-            return np.zeros(places.shape)
         given = called(self.given, places) if callable(self.given) else self.given
-        if isinstance(given, tuple | list) and len(given) == d and (callable(self.given) or None in given):
+        if isinstance(given, tuple | list) and len(given) == d and (callable(self.given) or _has_none(given)):
             parts = [None if x is None else one_for_each(_finite(x, what), places, what) for x in given]
             return np.stack([np.full(len(places), np.nan) if x is None else x for x in parts], axis=1)
         array = _finite(given, what)
@@ -96,7 +91,7 @@ def read_conditions(
     for name, given, example in (("fix", fix, '{"xmin": "clamp"}'), ("load", load, '{"xmax": (0, 1)}')):
         if not isinstance(given, Mapping | None):
             raise InputError(f"{name} must be a dict, such as {example}; not {given!r:.60}")
-    supports = tuple(Support(_region(cut, key), given) for key, given in (fix or {}).items())
+    supports = tuple(_support(cut, key, given) for key, given in (fix or {}).items())
     forces, loads = [], np.zeros(cut.positions.shape)
     for key, total in (load or {}).items():
         region = _region(cut, key)
@@ -108,6 +103,23 @@ def read_conditions(
         forces.append((region, force))
         loads[region.nodes] += force / len(region.nodes)
     return Conditions(supports, tuple(forces), _held(cut, supports), loads)
+
+
+def _support(cut: Cut, key: Key, given: Fixed) -> Support:
+    region = _region(cut, key)
+    if isinstance(given, str):
+        given = (given, np.zeros(cut.cell.dimension))
+    if not (isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[0], str)):
+        return Support(region, cast(Displacement, given), is_clamp=False)
+    if given[0] != "clamp":
+        raise InputError(
+            f'fix of {region.name} is "clamp", a displacement or a function; not {given[0][:60]!r}'
+        )
+    return Support(region, given[1], is_clamp=True)
+
+
+def _has_none(components: Sequence[object]) -> bool:
+    return any(component is None for component in components)
 
 
 def _held(cut: Cut, supports: Sequence[Support]) -> np.ndarray:

@@ -73,6 +73,11 @@ class Cut:
         return np.minimum(first[self.kinds, None] + np.arange(self.width), first[self.kinds + 1, None] - 1)
 
     @cached_property
+    def middles(self) -> np.ndarray:
+        """Those of all the members, batch after batch, (members, d)."""
+        return np.concatenate([batch.middles(self.positions) for batch in self.batches])
+
+    @cached_property
     def length(self) -> float:
         """That of a typical member: times it, a rotation compares with a displacement."""
         chords = [np.diff(self.positions[batch.ends[:, :2]], axis=1)[:, 0] for batch in self.batches]
@@ -168,7 +173,6 @@ def _check_graded(cut: Cut, origins: np.ndarray) -> None:
     """The cell must make sense where each graded parameter is least, and where it is greatest."""
     grading = cut.grading
     nominal = origins + cut.cell.geometry(grading.point)[1][cut.kinds]
-    places = [batch.middles(cut.positions) for batch in cut.batches]
     if grading.moving:
         Grading(cut.cell, grading.point, {name: grading.functions[name] for name in grading.moving}).at(
             nominal
@@ -177,7 +181,7 @@ def _check_graded(cut: Cut, origins: np.ndarray) -> None:
         raise InputError(
             f"the graded values give the node near {place_text(nominal[lost[0]])} no real position"
         )
-    middles = np.concatenate(places)
+    middles = cut.middles
     values = grading.at(middles)
     for index in {int(pick(values[name])) for name in grading.functions for pick in (np.argmin, np.argmax)}:
         try:

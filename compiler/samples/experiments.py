@@ -54,9 +54,11 @@ def experiment(cut: Cut, test: str) -> Experiment:
     grip = FacePart(face, _middle(cut.box, last)) if test == "indentation" else face
     moved = tuple(travel if other == axis else others for other in range(d))
     what = f"the middle third of {face}" if test == "indentation" else face
-    how = "is otherwise free" if others is None else "is otherwise held"
-    description = f"{base} is clamped; {what} moves along {'xyz'[axis]}" + (f", and {how}" if d > 1 else "")
-    return Experiment({base: "clamp", grip: moved}, grip, axis, travel, description)
+    if others is None:
+        description = f"{base} is clamped; {what} moves along {'xyz'[axis]}, and is otherwise free"
+        return Experiment({base: "clamp", grip: moved}, grip, axis, travel, description)
+    description = f"{base} is clamped; a clamp on {what} moves along {'xyz'[axis]}"
+    return Experiment({base: "clamp", grip: ("clamp", moved)}, grip, axis, travel, description)
 
 
 def _middle(box: Box, axes: int) -> Box:

@@ -90,7 +90,8 @@ class Sample:
 
         A key of `fix` or `load` is a face, from "xmin" to "zmax", or a function from positions (…, d) to a
         mask. `fix` takes "clamp", which holds rotations too; a displacement, with None for a free
-        component; or a function from positions to displacements. `load` takes a total force, shared equally.
+        component; a function from positions to displacements; or `("clamp", displacement)`, a clamp that
+        moves. `load` takes a total force, shared equally.
 
         `model` is "lattice", "classical" (the continuum with K0 alone) or "reduced". A continuum is refined
         until its energy changes by less than `tolerance`, and warns if it never does.

@@ -116,18 +116,17 @@ def imposed_by(lattice: Homogenized, mesh: Mesh, zone: Zone, support: Support, m
     if not len(sites):
         raise _selects_nothing(zone)
     places, body = grid_of([axis.sites for axis in mesh.axes])[sites], lattice.body
+    displacements, values = _displacement_rows(lattice, zone, support, places)
+    operators = [displacements]
     if support.is_clamp:
-        jets = [Jet(component, ()) for component in range(body.amplitude_count)]
         normals = np.flatnonzero(np.ptp(places, axis=0) == 0).tolist() or list(range(body.period))
-        jets += [Jet(across, (axis,)) for across in range(body.period, body.space) for axis in normals]
-        operators = [
-            dict(zip(jets, np.eye(len(jets))[:, None])),
-            held_amplitudes(lattice, places, model, normals),
-        ]
-        rows = vstack([_collocated(lattice, mesh, sites, operator) for operator in operators], format="csr")
-        return Imposed(rows, np.zeros(rows.shape[0]))
-    operator, values = _displacement_rows(lattice, zone, support, places)
-    return Imposed(_collocated(lattice, mesh, sites, operator), values.ravel())
+        turns = [Jet(across, (axis,)) for across in range(body.period, body.space) for axis in normals]
+        if body.spins:
+            turns.append(Jet(body.space, ()))
+        operators.append(dict(zip(turns, np.eye(len(turns))[:, None])))
+        operators.append(held_amplitudes(lattice, places, model, normals))
+    rows = vstack([_collocated(lattice, mesh, sites, x) for x in operators if x], format="csr")
+    return Imposed(rows, np.pad(values.ravel(), (0, rows.shape[0] - values.size)))
 
 
 def _displacement_rows(

@@ -20,6 +20,8 @@ from .problem import Equilibrium, equilibrium_on
 from .splines import Axis, Mesh, grid_of
 
 _FIRST_COUNT, _GROWTH = 4, 1.5  # elements along the longest side
+_FEWEST_GRADED, _FEWEST_IN_VAIN = 4, 7  # meshes
+_SLIP = 0.1  # of held nodes, over the largest displacement
 _MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 36_000}
 # By the highest derivative. Stronger grading would lose the softest motions in rounding.
 _GRADING = {1: 3.0, 2: 2.0, 3: 1.3}
@@ -33,21 +35,26 @@ def solve_continuum(cut: Cut, conditions: Conditions, model: str, tolerance: flo
     _require_whole_section(cut)
     lattice = Homogenized(cut)
     steps: list[Equilibrium] = []
+    converged = False
     with progress(f"refining the {model} model", unit="meshes") as advance:
         for step in _refined(lattice, conditions, model):
             steps.append(step)
             advance(1)
             _refuse_if_strained(cut, steps)
-            if _error(steps) <= tolerance or _is_rigid(steps):
+            converged = _is_rigid(steps) or (_error(steps) <= tolerance and _sees_the_grading(lattice, steps))
+            if converged or _runs_away(steps):
                 break
-    last, converged = steps[-1], _error(steps) <= tolerance
+    last = steps[-1]
     if _is_rigid(steps):
-        last, converged = last._replace(coefficients=np.zeros_like(last.coefficients), energy=0.0), True
+        last = last._replace(coefficients=np.zeros_like(last.coefficients), energy=0.0)
     if not converged:
         _warn_unconverged(cut, model, steps)
     nodes = Localized(lattice, last)
+    motion = nodes.motion()
+    if converged and model == "reduced" and lattice.field_count > lattice.body.strain_count:
+        _warn_of_slipping(cut, conditions, motion)
     reactions = {support.region.key: force for support, force in zip(conditions.supports, last.reactions)}
-    return Solution(nodes.motion(), last.energy, reactions, nodes.forces, None, nodes.amplitudes, converged)
+    return Solution(motion, last.energy, reactions, nodes.forces, None, nodes.amplitudes, converged)
 
 
 def _refined(lattice: Homogenized, conditions: Conditions, model: str) -> Iterator[Equilibrium]:
@@ -111,14 +118,51 @@ def _refuse_if_strained(cut: Cut, steps: list[Equilibrium]) -> None:
         )
 
 
+def _sees_the_grading(lattice: Homogenized, steps: list[Equilibrium]) -> bool:
+    """Coarse meshes agree with each other where they all miss a narrow feature."""
+    if not lattice.is_graded:
+        return True
+    cut = lattice.cut
+    seen = lattice.values(grid_of([axis.points for axis in steps[-1].mesh.axes]))
+    actual = cut.grading.at(cut.middles)
+    return len(steps) >= _FEWEST_GRADED and all(
+        np.ptp(seen[name]) >= 0.9 * np.ptp(actual[name]) for name in cut.grading.functions
+    )
+
+
+def _runs_away(steps: list[Equilibrium]) -> bool:
+    """Whether fine meshes still change the energy severalfold, so that finer ones would be in vain."""
+    pairs = [sorted([before.energy, after.energy]) for before, after in zip(steps[-4:], steps[-3:])]
+    return len(steps) >= _FEWEST_IN_VAIN and all(high > 2.5 * low for low, high in pairs)
+
+
 def _warn_unconverged(cut: Cut, model: str, steps: list[Equilibrium]) -> None:
     energies = ", ".join(f"{step.energy:.5g}" for step in steps[-3:])
     mesh = " × ".join(str(axis.size - axis.degree) for axis in steps[-1].mesh.axes)
+    before, last, cause = steps[-2].energy, steps[-1].energy, ""
+    if last > 1.02 * before:
+        cause = " It grows without bound under a force on a point, or a load that drives a graded mechanism."
+    elif last < before / 1.02:
+        cause = " It tends to zero where a point or a graded mechanism follows an imposed displacement."
     warn(
-        f"the {model} model of {cut.cell.name} has not converged on its finest mesh, of {mesh} elements: "
-        f"its last energies were {energies}. A continuum has no finite answer to a force on a point, or to "
-        "a load that drives a graded mechanism."
+        f"the {model} model of {cut.cell.name} has not converged. Its energy was {energies} on the last "
+        f"meshes, up to {mesh} elements.{cause}"
     )
+
+
+def _warn_of_slipping(cut: Cut, conditions: Conditions, motion: np.ndarray) -> None:
+    """A displacement holds the mean over the cell's nodes, which a periodic mechanism leaves alone."""
+    d = cut.cell.dimension
+    largest = np.abs(motion[:, :d]).max()
+    for support in conditions.supports:
+        nodes = support.region.nodes
+        slips = np.nan_to_num(motion[nodes, :d] - conditions.held[nodes, :d])
+        if not support.is_clamp and np.linalg.norm(slips) > _SLIP * largest * math.sqrt(len(nodes)):
+            warn(
+                f"in the reduced model of {cut.cell.name}, the displacement of {support.region.name} holds "
+                "only the mean over a cell, and the mechanism moves the nodes there far from it. The lattice "
+                'is stiffer. To hold the mechanism too, write ("clamp", displacement).'
+            )
 
 
 def _unsolved(lattice: Homogenized, mesh: Mesh, model: str, failure: Exception) -> InputError:
@@ -134,12 +178,22 @@ def _unsolved(lattice: Homogenized, mesh: Mesh, model: str, failure: Exception) 
 
 
 def _require_whole_section(cut: Cut) -> None:
-    period = cut.cell.period
-    nominal = cut.cell.geometry(cut.grading.point)[1]
-    if not cut.box.holds(
-        np.hstack([np.tile(cut.box.low[:period], (len(nominal), 1)), nominal[:, period:]])
-    ).all():
+    """The continuum of a rod or a plate is that of its whole section, with one value of each parameter."""
+    period, body = cut.cell.period, cut.cell.kinematics.body
+    if body == "solid":
+        return
+    nodes, middles = cut.cell.geometry(cut.grading.point)[1], cut.middles.copy()
+    nodes[:, :period] = cut.box.low[:period]
+    if not cut.box.holds(nodes).all():
         raise InputError(
-            f"the box cuts the section of this {cut.cell.kinematics.body}, and its continuum is that of the "
-            "whole section. Leave the axes across it out of the corners."
+            f"the box cuts the section of this {body}, and its continuum is that of the whole section. "
+            "Leave the axes across it out of the corners."
         )
+    middles[:, period:] = (cut.box.low + cut.box.high)[period:] / 2
+    actual, flattened = cut.grading.at(cut.middles), cut.grading.at(middles)
+    for name in cut.grading.functions:
+        if not np.allclose(actual[name], flattened[name], rtol=1e-9, atol=0):
+            raise InputError(
+                f"{name} varies across this {body}, and its continuum can be graded only along it. Give the "
+                "members parameters of their own, or solve the lattice."
+            )
