@@ -57,3 +57,40 @@ def random_lattice(seed, d=2, nodes=3, kind="springs", parameters=0, extra=2, ri
         axis = (index + index // nodes) % d
         position[axis] = f"{position[axis]} + p{index}"
     return {key: table for key, table in data.items() if len(table)}
+
+
+def random_body(seed, d, p, nodes=4, hinges=0, **options):
+    """A rod, a plate or a solid with `p` translations in `d` dimensions, whose nodes lie off its axis."""
+    rng = np.random.default_rng(seed)
+    kind, rigid = options.get("kind", "springs"), options.get("rigid", 0)
+    basis = np.pad(np.eye(p) + rng.uniform(-0.2, 0.2, (p, p)).round(1), ((0, 0), (0, d - p)))
+    names = [f"N{index}" for index in range(nodes)]
+    positions = np.array([rng.permutation(nodes) for _ in range(d)]).T / nodes
+    positions = (positions + rng.uniform(-0.08, 0.08, positions.shape) + 0.3).round(2)
+    cells = list(itertools.product((-1, 0, 1), repeat=p))
+    pairs = sorted(
+        (np.linalg.norm(positions[b] + cell @ basis - positions[a]), a, b, cell)
+        for a, b, cell in itertools.product(range(nodes), range(nodes), cells)
+        if a < b or a == b and cell > (0,) * p
+    )
+    count = (d * nodes if kind == "springs" else 2 * nodes + p) + options.get("extra", 3)
+    data = {"basis": basis.round(1).tolist(), "springs": [], "beams": [], "hinges": []}
+    for index, (_, a, b, cell) in enumerate(pairs[:count]):
+        member = {"nodes": [names[a], names[b]], "cell": list(cell)}
+        axial = "rigid" if index < rigid else round(rng.uniform(0.5, 2), 1)
+        if kind == "springs" or kind == "mixed" and 0 not in (a, b):
+            data["springs"].append({**member, "k": axial})
+        else:
+            flat = {"EIy": 0.03, "GJ": 0.04, "up": [0.3, 0.5, 1]} if d == 3 else {}
+            data["beams"].append(
+                {**member, "EA": axial, "EI": 0.05, **flat} | ({"GA": 2} if index % 2 else {})
+            )
+    for _ in range(hinges):
+        offsets = rng.integers(0, 2, (4, p)).tolist()
+        data["hinges"].append({"nodes": rng.permutation(names)[:4].tolist(), "cells": offsets, "k": 0.02})
+    data["nodes"] = dict(zip(names, positions.tolist()))
+    if options.get("parameters"):
+        data["parameters"] = {"s": {"default": 0, "range": [-0.1, 0.1]}}
+        data["nodes"]["N1"] = [f"{x} + s" for x in data["nodes"]["N1"]]
+        data["basis"][0][0] = f"{data['basis'][0][0]} + s/2"
+    return {key: table for key, table in data.items() if len(table)}

@@ -85,7 +85,7 @@ def _list(arguments: argparse.Namespace) -> None:
         return
     print(f"{'name':22}{'':13}{'nodes':>5}  {'members':18}parameters")
     for name in catalogue_names():
-        cell = read_cell(name)
+        cell = read_cell(CATALOGUE / f"{name}.toml")
         kinds = ", ".join(dict.fromkeys(member.record.table for member in cell.members))
         body, parameters = cell.kinematics.title, ", ".join(cell.defaults)
         print(f"{name:22}{body:13}{len(cell.positions):5}  {kinds:18}{parameters}")

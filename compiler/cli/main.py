@@ -9,11 +9,13 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from ..lattice.reading import catalogue_names
+from ..lattice.reading import catalogue_names, own_file
 from ..runtime.errors import CompilerError, InputError, ToolchainError, suggestion
 from .options import note
 
 _COMMAND_MODULES = ("building", "reporting", "sweeping", "waves", "drawing", "importing", "sampling")
+# These win over a file of the same name. Later commands do not, so that no upgrade captures a user's file.
+_FIRST_COMMANDS = ("build", "list", "check", "report", "sweep", "bands", "scan", "draw", "import")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,10 +45,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 1
 
 
+def _is_a_build(words: list[str], build: argparse.ArgumentParser) -> bool:
+    """Whether the words name a file, with nothing after it but options of `build`."""
+    if not own_file(words[0]) or "-h" in words or "--help" in words:
+        return False
+    return not build.parse_known_intermixed_args(words)[1]
+
+
 def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="lattice-compiler",
-        description="Homogenize a periodic lattice to second order, and compile it to fast kernels.",
+        description="Homogenize a periodic lattice, and compile it to fast kernels.",
         epilog="LATTICE on its own is short for `build LATTICE`. Try: python -m compiler kagome",
     )
     parser.add_argument("--version", action="version", version=__version__)
@@ -65,6 +74,8 @@ def _parse(words: list[str]) -> argparse.Namespace:
         ):
             hint = suggestion(first, [*commands.choices, *catalogue_names()])
             raise InputError(f"{first!r} is not a command, a file or a name in the catalogue. {hint}")
+        words.insert(0, "build")
+    elif words[0] not in _FIRST_COMMANDS and _is_a_build(words, commands.choices["build"]):
         words.insert(0, "build")
     if words[0] in commands.choices:
         # Intermixed, so that a sweep's grids may follow its options.

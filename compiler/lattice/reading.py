@@ -15,6 +15,12 @@ from .schema import make_cell
 MAX_FILE_BYTES = 16 << 20
 MAX_BRACKETS = 20
 CATALOGUE = Path(__file__).with_name("catalogue")
+# These names win over a file. Any that came later lose to one, so that no upgrade captures a user's file.
+_FIRST_CATALOGUE = (
+    *("auxetic_squares", "bcc", "deformed_kagome", "diamond", "hexachiral", "honeycomb", "kagome"),
+    *("kagome_frame", "kelvin", "octet", "pantograph", "pyrochlore", "simple_cubic", "square"),
+    *("square_frame", "triangular", "triangular_frame"),
+)
 
 _QUOTED = r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*'''
 _LEXEME = re.compile(
@@ -28,15 +34,23 @@ def catalogue_names() -> list[str]:
     return sorted(path.stem for path in CATALOGUE.glob("*.toml"))
 
 
+def own_file(name: str) -> Path | None:
+    """The user's file NAME or NAME.toml, if there is one."""
+    path = Path(os.path.expanduser(name))
+    candidates = (path, Path(f"{path}.toml"))
+    return next((file for file in candidates if os.path.exists(file) and not os.path.isdir(file)), None)
+
+
 def locate(source: str | os.PathLike[str]) -> Path:
     """The file that a catalogue name or a path stands for."""
     text = os.fspath(source)
-    if isinstance(source, str) and text in catalogue_names():
+    in_catalogue = isinstance(source, str) and text in catalogue_names()
+    file = None if in_catalogue and text in _FIRST_CATALOGUE else own_file(text)
+    if file:
+        return file
+    if in_catalogue:
         return CATALOGUE / f"{text}.toml"
     path = Path(os.path.expanduser(text))
-    for candidate in (path, Path(f"{path}.toml")):
-        if os.path.exists(candidate) and not os.path.isdir(candidate):
-            return candidate
     if os.path.isdir(path):
         raise InputError(f"{text} is a folder, not a lattice file")
     if path.suffix or os.sep in text:

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..runtime.errors import InputError
 from .cell import Cell, Member, Mode, Vector
-from .expression import ONE, ZERO, Expr, apply, float_evaluator, total
+from .expression import ONE, ZERO, Expr, apply, float_evaluator, substitute, total
 from .members.laws import cross, dot
-from .placement import Placement
+from .placement import Placement, generic_point
 from .schema import MAX_OFFSET, at
 from .transforms import supercell
 from .validation import validate
+
+_CONSTANT = 1e-14  # a direction that moves less than this with the parameters does not depend on them
 
 
 def strip(cell: Cell, count: int) -> Cell:
@@ -94,13 +96,19 @@ def _turned(cell: Cell) -> Cell:
 
 def _new_axes(cell: Cell) -> list[Vector] | None:
     """The rows of the rotation, or None if the cell lies as it should."""
-    evaluate = float_evaluator(cell.defaults)
+    here, nearby = float_evaluator(cell.defaults), float_evaluator(generic_point(cell))
+    defaults = {parameter.name: parameter.default for parameter in cell.parameters}
 
     def unit(vector: Sequence[Expr]) -> Vector:
         if sum(x != ZERO for x in vector) == 1:
-            return tuple(ZERO if x == ZERO else ONE * int(np.sign(evaluate(x))) for x in vector)
-        length = apply("sqrt", dot(vector, vector))
-        return tuple(ZERO if x == ZERO else x / length for x in vector)
+            return tuple(ONE * int(np.sign(here(x))) for x in vector)
+        from .tidying import tidied
+
+        vector = tidied(vector, cell.parameters)
+        direction = [x / apply("sqrt", dot(vector, vector)) for x in vector]
+        if all(abs(here(x) - nearby(x)) < _CONSTANT for x in direction):
+            direction = [substitute(x, defaults) for x in direction]
+        return tidied(direction, cell.parameters)
 
     x = unit(cell.basis[0])
     is_flat = cell.dimension == 2 or all(row[2] == ZERO for row in cell.basis)

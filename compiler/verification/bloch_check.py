@@ -11,6 +11,7 @@ from ..runtime.tensors import moduli_up_to
 Tensors = Mapping[str, np.ndarray]
 MAX_UNKNOWNS = 800
 NOISE_MARGIN = 100  # an error within this many times the noise tells nothing
+_ROUNDING = 1e-13  # of the tensors, in the units of the stiffest member
 _RADII = 0.5 * 0.4 ** np.arange(14)  # of the circles, times the members' length
 
 
@@ -33,7 +34,7 @@ def bloch_error(
         model = np.fft.fft([problem.model(k) for k in numbers], axis=0) / count
         growth = radius ** -np.arange(terms, dtype=float)[:, None, None]
         size = max(np.abs(exact[:terms] * growth).max(), 1e-6)
-        noise = float(np.abs(exact[-3:]).max() / radius**order / size)
+        noise = float(max(np.abs(exact[-3:]).max() / radius**order, _ROUNDING) / size)
         error = float(np.abs((exact - model)[:terms] * growth).max() / size)
         # A weak pole inside the circle makes little noise, but spoils the terms. A wrong tensor is wrong on
         # every circle, so the best one may be taken.
