@@ -3,12 +3,11 @@
 import argparse
 import sys
 from itertools import islice
-from typing import Any
 
-from .options import add_command, note
+from .options import Commands, add_command, note
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = add_command(commands, "import", "read another program's unit cell, or a whole catalogue", run)
     parser.add_argument(
         "file",

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from tqdm import tqdm
 
 from ..api import Lattice, lattice_of
-from ..files import replacing
 from ..lattice.schema import make_cell
-from ..runtime.errors import CompilerError, InputError, warn
+from ..runtime.errors import CompilerError, warn
 from .conversion import convert, convert_many
 from .drawing import Record, counted
-from .options import CellLike, Options, make_options, writable
+from .options import CellLike, Options, make_options
+from .output import writable, writing
 from .source import Source, one_line
 from .table import Row, add_constants, table_row, write_csv
 
@@ -57,11 +57,8 @@ class Catalogue:
         add_constants(rows)
         self._report(rows, quiet)
         if target is not None:
-            try:
-                with replacing(target) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
-                    write_csv(rows, stream)
-            except OSError as error:
-                raise InputError(f"cannot write {target}: {error.strerror}") from None
+            with writing(target) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+                write_csv(rows, stream)
         return rows
 
     def _records(self) -> Iterator[tuple[int, Record]]:

@@ -4,13 +4,13 @@ import os
 import sys
 
 from ..api import Lattice, lattice_of
-from ..files import replacing
 from ..lattice.schema import at, make_cell
 from ..lattice.writing import toml_text
-from ..runtime.errors import InputError, warn
+from ..runtime.errors import warn
 from .conversion import convert
 from .drawing import counted
-from .options import CellLike, Options, make_options, writable
+from .options import CellLike, Options, make_options
+from .output import writable, writing
 from .source import Source, one_line
 
 
@@ -78,9 +78,6 @@ def import_with_text(
     cautions = [f"Warning: {one_line(warning, 2000)}" for warning in log.warnings]
     text = toml_text(tables, "\n".join([f"Imported from {one_line(source.path.name)}:", *steps, *cautions]))
     if target is not None:
-        try:
-            with replacing(target) as draft:
-                draft.write_text(text, encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"cannot write {target}: {error.strerror}") from None
+        with writing(target) as draft:
+            draft.write_text(text, encoding="utf-8")
     return lattice_of(cell), text

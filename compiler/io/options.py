@@ -1,10 +1,8 @@
 """What the user asks of an import."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -82,21 +80,3 @@ def checked_number(
     if x and not 1e-30 <= abs(x) <= 1e30:
         raise InputError(f"{name} = {x:g} is beyond the limits of 1e-30 and 1e30")
     return x
-
-
-def writable(output: str | os.PathLike[str], sources: Sequence[Path], overwrite: bool) -> Path:
-    """The path to write to, checked before any work is done."""
-    if not isinstance(output, str | os.PathLike):
-        raise InputError(f"expected the path of a file to write, not a {type(output).__name__}")
-    path = Path(os.path.expanduser(output))
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder. Name a file to write.")
-    if os.path.exists(path) and any(os.path.samefile(path, source) for source in sources):
-        raise InputError(f"{path} is the file being imported. Write to another.")
-    if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists already. To replace it, add --force (in Python, overwrite=True).")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: its folder is read-only")
-    return path

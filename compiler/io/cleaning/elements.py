@@ -22,8 +22,7 @@ def join_elements(drawing: Drawing, options: Options, log: Log) -> Drawing:
     chords = points[ends[:, 1]] - points[ends[:, 0]]
     elements = Struts(ends, np.zeros(chords.shape, dtype=int), chords, radii)
     degrees = elements.degrees(count)
-    halves = np.flatnonzero(degrees[ends.ravel()] == 2)
-    halves = halves[np.argsort(ends.ravel()[halves], kind="stable")].reshape(-1, 2)
+    halves = elements.meeting(degrees == 2)
     bend, span = bends(elements.arms(halves[:, 0]), elements.arms(halves[:, 1]))
     nodes, used = ends.ravel()[halves[:, 0]], np.flatnonzero(degrees)
     corners = np.setdiff1d(used, nodes[bend < KINK * span])
@@ -66,7 +65,8 @@ def _with_shared_nodes(drawing: Drawing) -> Drawing:
 def _chains_joined(drawing: Drawing, halves: np.ndarray, allowed: float) -> Drawing:
     """`halves` pairs the ends that meet, as indices into `struts.ravel()`. A curved chain is left alone."""
     points, ends = drawing.points, drawing.struts.ravel()
-    chain_count, chain = connected_components(graph(*(halves // 2).T, len(drawing.struts)), directed=False)
+    neighbours = graph(halves[:, 0] // 2, halves[:, 1] // 2, len(drawing.struts))
+    chain_count, chain = connected_components(neighbours, directed=False)
     outer = np.setdiff1d(np.arange(len(ends)), halves)
     outer = outer[np.argsort(chain[outer // 2], kind="stable")].reshape(-1, 2)
     tips = np.zeros((chain_count, 2), dtype=int)  # a ring has none, and so fails the test below

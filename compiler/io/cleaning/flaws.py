@@ -66,7 +66,7 @@ def shared_faces(drawing: Drawing, merged: Merged) -> np.ndarray:
     """(struts, d): the faces that a strut lies in, as in `Merged.faces`; for the first of its copies only."""
     a, b = drawing.struts.T
     # The tiny pieces beside a node that is almost on a face say nothing about that face.
-    is_on_face = merged.faces.any(axis=1)[merged.home]
+    is_on_face = np.count_nonzero(merged.faces[merged.home], axis=1) > 0
     counts = is_on_face[a] & is_on_face[b] & (merged.first_copy == np.arange(len(a)))
     counts[merged.collapsed] = False
     return np.where((merged.faces[a] == merged.faces[b]) & counts[:, None], merged.faces[a], 0)

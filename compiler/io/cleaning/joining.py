@@ -65,8 +65,7 @@ def _mended(struts: Struts, cuts: np.ndarray, allowed: float) -> tuple[Struts, n
     np.minimum.at(turn, struts.ends.ravel(), np.arange(last))
     turn[~cuts] = last
     kinked = [np.zeros(0, dtype=int)]
-    while len(halves := np.flatnonzero(turn[struts.ends.ravel()] < last)):
-        halves = halves[np.argsort(struts.ends.ravel()[halves], kind="stable")].reshape(-1, 2)
+    while len(halves := struts.meeting(turn < last)):
         neighbours = struts.ends.ravel()[halves ^ 1]
         nodes = struts.ends.ravel()[halves[:, 0]]
         ready = turn[nodes] <= turn[neighbours].min(axis=1)

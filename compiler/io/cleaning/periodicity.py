@@ -82,7 +82,7 @@ def check_parts(drawing: Drawing, box: Box, struts: Struts, flaws: Flaws, log: L
     if reach == 0 or reach < d and (box.kind == "bounding" or len(flaws.free_ends)):
         shown = drawing.named(flaws.free_ends if len(flaws.free_ends) else nodes)
         raise _not_periodic(box, f"it meets its copies in {reach} of {d} directions; see {shown}")
-    if len(floating := nodes[~parts.spread.any(axis=(1, 2))[part]]):
+    if len(floating := nodes[~parts.spread[part].any(axis=(1, 2))]):
         raise InputError(
             f"the cell has a loose part, which nothing joins to the rest: {drawing.named(floating)}. "
             "Struts that merely cross are not joined: they need a node that they share."

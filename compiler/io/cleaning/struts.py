@@ -32,6 +32,12 @@ class Struts(NamedTuple):
         """The struts as they leave these of their ends, which are indices into `ends.ravel()`."""
         return self.taken(halves // 2).turned(halves % 2 == 1)
 
+    def meeting(self, nodes: np.ndarray) -> np.ndarray:
+        """(·, 2): the two ends at each node of this mask, which must have two, as `arms` takes them."""
+        ends = self.ends.ravel()
+        halves = np.flatnonzero(nodes[ends])
+        return halves[np.argsort(ends[halves], kind="stable")].reshape(-1, 2)
+
     def senses(self) -> np.ndarray:
         """Positive for a strut that runs to a later node, or else to a later cell; 0 if it has no length."""
         steps = self.ends[:, 1] - self.ends[:, 0]

@@ -4,12 +4,18 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from ...files import replacing
 from ...runtime.errors import InputError
+from ..options import Number
+from ..output import writing
+from .deck import write_deck
 from .part import Part
+from .settings import Settings, make_settings
+from .stl import write_stl
+from .three_mf import write_3mf
 from .vtu import write_vtu
 
-WRITERS: dict[str, Callable[[Part, Path], None]] = {".vtu": write_vtu}
+Writer = Callable[[Part, Path, Settings], None]
+WRITERS: dict[str, Writer] = {".inp": write_deck, ".vtu": write_vtu, ".3mf": write_3mf, ".stl": write_stl}
 
 
 def export_part(
@@ -17,12 +23,22 @@ def export_part(
     path: str | os.PathLike[str],
     *,
     unit: str = "mm",
-    radius: float | None = None,
+    radius: Number | None = None,
     solver: str = "calculix",
 ) -> None:
-    """Write the part in the format that the suffix of `path` names."""
-    suffix = Path(path).suffix.lower()
-    if suffix not in WRITERS:
+    """Write the part in the format that the suffix of `path` names: .inp, .vtu, .3mf or .stl.
+
+    `unit` is that of the lattice's lengths, and `radius` that of struts with no section: both are for 3MF and
+    STL. `solver` is "calculix" or "abaqus", for a deck.
+    """
+    write, settings = writer_for(path), make_settings(unit, radius, solver)
+    with writing(path) as draft:
+        write(part, draft, settings)
+
+
+def writer_for(path: str | os.PathLike[str]) -> Writer:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected the path of a file to write, not a {type(path).__name__}")
+    if (suffix := Path(path).suffix.lower()) not in WRITERS:
         raise InputError(f"cannot export to {os.fspath(path)}: its name must end in {', '.join(WRITERS)}")
-    with replacing(path) as draft:
-        WRITERS[suffix](part, draft)
+    return WRITERS[suffix]

@@ -81,7 +81,7 @@ def _headed(rows: Sequence[Row], header_of: Callable[[Row], _Table | None], log:
     """The table under the first such header, as far as the header of the other table."""
     table: _Table | None = None
     header: list[str] = []
-    titles = []
+    titles: list[int] = []
     for number, cells in rows:
         has_numbers = sheet.count_numbers(cells) > 0
         if table is None:
