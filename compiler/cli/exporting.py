@@ -10,7 +10,12 @@ from .options import Commands, add_command, add_lattice_arguments, lattice_from,
 from .sampling import add_box_arguments, sample_from, tested_sample_from
 
 # The suffixes that each option of a sample is for.
-_APPLIES_TO = {"test": (".inp", ".vtu"), "solver": (".inp",), "unit": (".3mf", ".stl"), "radius": (".3mf", ".stl")}
+_APPLIES_TO = {
+    "test": (".inp", ".vtu"),
+    "solver": (".inp",),
+    "unit": (".3mf", ".stl"),
+    "radius": (".3mf", ".stl"),
+}
 
 
 def register(commands: Commands) -> None:
@@ -18,7 +23,10 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "export", summary, run)
     add_lattice_arguments(parser)
     parser.add_argument(
-        "values", nargs="*", metavar="NAME=VALUE", help="a parameter's value; one in x, y and z grades a sample"
+        "values",
+        nargs="*",
+        metavar="NAME=VALUE",
+        help="a parameter's value; one in x, y and z grades a sample",
     )
     parser.add_argument(
         "-o",
@@ -29,7 +37,9 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--force", action="store_true", help="replace the output if it exists")
     card = parser.add_argument_group("a material card")
-    card.add_argument("--thickness", metavar="T", help="of the elements that stand for a 2D lattice (default: 1)")
+    card.add_argument(
+        "--thickness", metavar="T", help="of the elements that stand for a 2D lattice (default: 1)"
+    )
     add_box_arguments(parser)
     sample = parser.add_argument_group("a sample")
     sample.add_argument(
@@ -38,7 +48,9 @@ def register(commands: Commands) -> None:
         help="as for `sample`, such as bending: the step of an .inp, or the results in a .vtu",
     )
     sample.add_argument("--solver", metavar="NAME", help="for an .inp: calculix (default) or abaqus")
-    sample.add_argument("--unit", metavar="UNIT", help="of the lattice's lengths: um, mm (default), cm, m, in or ft")
+    sample.add_argument(
+        "--unit", metavar="UNIT", help="of the lattice's lengths: um, mm (default), cm, m, in or ft"
+    )
     sample.add_argument("--radius", metavar="R", help="in a .3mf or .stl, that of the struts with no section")
 
 
@@ -54,7 +66,9 @@ def run(arguments: argparse.Namespace) -> None:
     given = {name: value for name in _APPLIES_TO if (value := getattr(arguments, name)) is not None}
     for name in given:
         if suffix not in _APPLIES_TO[name]:
-            raise InputError(f"--{name} applies to {' and '.join(_APPLIES_TO[name])} files, and not to {suffix}")
+            raise InputError(
+                f"--{name} applies to {' and '.join(_APPLIES_TO[name])} files, and not to {suffix}"
+            )
     if suffix == ".inp" and not (arguments.cells or arguments.box or arguments.test):
         text = _card(lattice, arguments)
         if path is None:

@@ -13,7 +13,16 @@ from ..lattice.reading import catalogue_names, own_file
 from ..runtime.errors import CompilerError, InputError, ToolchainError, suggestion
 from .options import note
 
-_COMMAND_MODULES = ("building", "reporting", "sweeping", "waves", "drawing", "importing", "sampling")
+_COMMAND_MODULES = (
+    "building",
+    "reporting",
+    "sweeping",
+    "waves",
+    "drawing",
+    "importing",
+    "exporting",
+    "sampling",
+)
 # These win over a file of the same name. Later commands do not, so that no upgrade captures a user's file.
 _FIRST_COMMANDS = ("build", "list", "check", "report", "sweep", "bands", "scan", "draw", "import")
 

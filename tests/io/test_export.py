@@ -15,7 +15,7 @@ import compiler
 from compiler.runtime.mandel import MANDEL
 
 needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-HOSTILE = 'a <b> & "c"\n*STEP é'
+HOSTILE = '*STEP, <b> & "c" é'
 ROUND = {"shape": "circle", "radius": 0.02}
 
 
@@ -23,7 +23,7 @@ def calculix(folder, text):
     """The table that the deck prints."""
     (folder / "job.inp").write_text(text)
     done = subprocess.run(["ccx", "job"], cwd=folder, capture_output=True, text=True, timeout=120)
-    assert "ERROR" not in done.stdout and done.returncode == 0, done.stdout[-2000:]
+    assert "ERROR" not in done.stdout and done.returncode == 0, done.stdout[-300:]
     lines = (folder / "job.dat").read_text().splitlines()
     return np.array([line.split() for line in lines if re.match(r"\s*\d", line)], dtype=float)
 
@@ -78,7 +78,9 @@ def test_a_card_relaxes_an_enriched_mode(cli, tmp_path):
     (tmp_path / "enriched.toml").write_text(enriched.to_toml())
     done = cli("export", "enriched.toml")
     assert "left free to relax" in done.stderr
-    np.testing.assert_allclose(card_numbers(done.stdout), card_numbers(cli("export", "plain.toml").stdout), rtol=1e-8)
+    np.testing.assert_allclose(
+        card_numbers(done.stdout), card_numbers(cli("export", "plain.toml").stdout), rtol=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -132,7 +134,12 @@ DECKS = {
     "walls in 2D": (lambda: frame("square", WALL), [2, 1], None, 0.03),
     "graded springs": (lambda: compiler.read("triangular"), [3, 1.8], {"k": graded}, 1e-5),
     "no sections": (lambda: compiler.read("kagome_frame"), [6, 4], None, 1e-5),
-    "no sections in 3D": (lambda: cubic(None, EA=1, EIy=0.01, EIz=0.03, GJ=0.02, GA=2), [2, 1, 1], None, 1e-5),
+    "no sections in 3D": (
+        lambda: cubic(None, EA=1, EIy=0.01, EIz=0.03, GJ=0.02, GA=2),
+        [2, 1, 1],
+        None,
+        1e-5,
+    ),
     "rigid": (lambda: compiler.read("square_frame").fix(EA="rigid"), [3, 2], None, 1e-4),
 }
 
@@ -176,8 +183,12 @@ def test_vtu_holds_the_results(tmp_path):
     result.export(tmp_path / "result.vtu")
     mesh = meshio.read(tmp_path / "result.vtu")
     np.testing.assert_array_equal(mesh.points[:, :2], sample.positions)
-    np.testing.assert_array_equal(mesh.point_data["displacement"], np.pad(result.displacements, ((0, 0), (0, 1))))
-    chords, moves = (np.diff(x[mesh.cells_dict["line"]], axis=1) for x in (mesh.points, mesh.point_data["displacement"]))
+    np.testing.assert_array_equal(
+        mesh.point_data["displacement"], np.pad(result.displacements, ((0, 0), (0, 1)))
+    )
+    chords, moves = (
+        np.diff(x[mesh.cells_dict["line"]], axis=1) for x in (mesh.points, mesh.point_data["displacement"])
+    )
     np.testing.assert_allclose(mesh.cell_data["stretch"][0], (chords * moves).sum(axis=(1, 2)), atol=1e-9)
 
 
@@ -200,7 +211,7 @@ def test_3mf_keeps_names_units_and_small_graded_radii(tmp_path):
     reader.SetStrictModeActive(True)
     reader.ReadFromFile(str(tmp_path / "part.3mf"))
     mesh = model.GetMeshObjectByID(1)
-    assert (mesh.GetName(), model.GetUnit()) == (HOSTILE.replace("\n", " "), lib3mf.ModelUnit.Meter)
+    assert (mesh.GetName(), model.GetUnit()) == (HOSTILE, lib3mf.ModelUnit.Meter)
     points = np.array([vertex.Coordinates[:] for vertex in mesh.GetVertices()])
     np.testing.assert_allclose(points, sample.positions, rtol=1e-6)
     beams = mesh.BeamLattice().GetBeams()

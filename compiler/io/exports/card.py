@@ -28,9 +28,7 @@ def material_card(cell: Cell, values: Mapping[str, float], thickness: Number | N
     d, point = cell.dimension, cell.point(values)
     if cell.kinematics.body != "solid" or d == 1:
         body = "chain" if d == 1 else cell.kinematics.title
-        raise InputError(
-            f"a card describes a solid in 2D or 3D, not a {body}. {_WAY_OUT}"
-        )
+        raise InputError(f"a card describes a solid in 2D or 3D, not a {body}. {_WAY_OUT}")
     if thickness is not None and d == 3:
         raise InputError("a thickness applies to 2D lattices only")
     thickness = checked_number("thickness", thickness, 0, math.inf) or 1.0
