@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from .algebra.field import TooLarge
 from .homogenization.exact import PATIENT_BUDGET, QUICK_BUDGET, Derivation, promising_derivation
 from .homogenization.model import Model, model_of
-from .homogenization.softness import Survey, generic_survey
+from .homogenization.survey import Survey, generic_survey
 from .lattice.cell import Cell
 from .mechanics.network import elastic_network
 from .packaging import cache
@@ -66,7 +66,7 @@ def classify(cell: Cell, rank_deficiency: int | None = None) -> Report:
     assert_rank_deficiency(cell, rank_deficiency)
     generic, default = surveys(cell)
     try:
-        return Report(exact_findings(promising_derivation(generic), default))
+        return Report(exact_findings(promising_derivation(generic, exact_grading=True), default))
     except TooLarge:
         (generic if generic.doubts() else default).warn_of_doubts()
         return Report(numeric_findings(generic, default))
@@ -105,12 +105,9 @@ def _written(
     if method == "closed-form":
         progress("deriving the closed form")
         with _naming_the_way_out(sources.cell):
-            derivation = Derivation(generic, _patient_budget(sources.order))
-            return (
-                sources.closed_form(derivation, PATIENT_TERMS * (sources.order - 1) ** 2),
-                derivation,
-                reason,
-            )
+            order = max(sources.order, generic.grading.order)
+            derivation = Derivation(generic, _patient_budget(order))
+            return sources.closed_form(derivation, PATIENT_TERMS * (order - 1) ** 2), derivation, reason
     if method == "auto":
         try:
             if (unknowns := generic.numeric.network.unknown_count) > QUICK_UNKNOWNS:

@@ -6,15 +6,16 @@ import numpy as np
 
 from ..algebra.field import TooLarge
 from ..homogenization.exact import promising_derivation
-from ..homogenization.softness import Survey, generic_survey, survey_at
+from ..homogenization.survey import Survey, generic_survey, survey_at
 from ..lattice import transforms
 from ..lattice.cell import Cell, Mode
 from ..lattice.expression import ZERO, Expr
 from ..lattice.parser import parse, to_expression
 from ..mechanics.network import elastic_network
 from ..runtime.errors import InputError
-from .configurations import SpecialValue, numeric_special_values, window
-from .special_values import exact_special_values
+from .configurations import SpecialValue, window
+from .search import numeric_special_values
+from .special_values import special_values_of_each
 
 
 def enrich_automatically(cell: Cell) -> Cell:
@@ -30,7 +31,7 @@ def enrich_automatically(cell: Cell) -> Cell:
 
     try:
         found = [
-            v for v in exact_special_values(promising_derivation(generic))[0] if v.verdict.mechanisms > known
+            v for v in special_values_of_each(promising_derivation(generic)) if v.verdict.mechanisms > known
         ]
     except TooLarge:
         found = []

@@ -1,21 +1,26 @@
 """Everything that a report says about a lattice, from a closed form or from floating point."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from ..homogenization import ranks
 from ..homogenization.exact import Derivation
-from ..homogenization.softness import Softness, Survey, is_special
+from ..homogenization.grading import Grading
+from ..homogenization.softness import Softness
+from ..homogenization.survey import Survey, is_special
 from ..lattice.cell import Cell
-from ..runtime.reduction import Reduction
-from .configurations import SpecialValue, numeric_special_values
+from ..progress import progress
+from ..runtime.reduced_form import ReducedForm
+from .conditions import Condition
+from .configurations import SpecialValue
 from .constants import numeric_constants, survey_constants
 from .density import relative_density
+from .numbers import exact_numbers, float_numbers
 from .reduced_model import Numbers, ReducedModel, reduced_model
-from .special_values import Condition, exact_special_values
+from .search import numeric_special_values
+from .special_values import exact_special_values
 
 
 @dataclass(frozen=True)
@@ -39,29 +44,52 @@ class Findings:
     class_at_special_defaults: str | None
     constants: dict[str, float]  # at the defaults, like the next
     relative_density: float | None
+    graded_mechanisms: list[int] | None = None  # None if the cell is too large
+    model_order: int = 2
+    model_is_complete: bool | None = None  # as in `Grading`
+    remarks: list[str] = field(default_factory=list)  # sentences that limit the claims
+
+
+class _Results(NamedTuple):
+    """What either number system has found."""
+
+    softness: Softness
+    grading: Grading
+    form: ReducedForm
+    shifts: np.ndarray  # (s, unknowns): Y0 m
+    numbers: Numbers
 
 
 def exact_findings(derivation: Derivation, default: Survey) -> Findings:
-    field = derivation.field
-    numbers = Numbers(
-        field.one,
-        derivation.algebra.root2,
-        lambda x: derivation.symbolic(field.zero + x),
-        lambda x, _: (field.zero + x).vanishes(),
-        np.ones(len(derivation.layout.fields)),
-        1.0,
-        1.0,
+    """In closed form. `default` is the survey at the defaults."""
+    algebra, softness = derivation.algebra, derivation.softness
+    shifts = algebra.elements(algebra.matmul(derivation.reduction.mechanisms, derivation.tensor("Y0").T))
+    results = _Results(
+        softness, derivation.grading, derivation.reduced_form, shifts, exact_numbers(derivation)
     )
-    tensors = [derivation.tensor(name) for name in ("K0", "constraints", "Y0")]
-    special = exact_special_values(derivation)
-    found = _findings(
-        derivation.survey, default, derivation.softness, tensors, derivation.reduction, numbers, None, special
-    )
+    with progress("seeking special values"):
+        values, conditions, may_miss_conditions = exact_special_values(derivation)
+    found = _findings(derivation.survey, default, results)
+
+    remarks = [*found.remarks, *map(_touching_remark, filter(lambda c: c.only_at, conditions))]
+    if may_miss_conditions:
+        remarks.append(
+            "Conditions on several parameters are found by sampling, so one that holds only at single points "
+            "may be missed."
+        )
     if found.class_at_special_defaults:
         default.warn_of_doubts()
+        constants = survey_constants(default)
     elif default.doubts() or default.layout.fields != derivation.layout.fields:
-        found = replace(found, constants=_constants_at_defaults(derivation))
-    return found
+        constants = _constants_at_defaults(derivation)
+    else:
+        constants = survey_constants(default)
+    return replace(found, special_values=values, conditions=conditions, constants=constants, remarks=remarks)
+
+
+def _touching_remark(condition: Condition) -> str:
+    place = ", ".join(f"{name} = {text}" for name, text in (condition.only_at or {}).items())
+    return f"One condition is a double root, which holds at {place}."
 
 
 def _constants_at_defaults(derivation: Derivation) -> dict[str, float]:
@@ -78,77 +106,96 @@ def _constants_at_defaults(derivation: Derivation) -> dict[str, float]:
 
 
 def numeric_findings(generic: Survey, default: Survey) -> Findings:
-    recipe, softness = generic.recipe, generic.softness
-    noise = max(1e-13, 1e-14 * generic.condition) * (1e2 if len(softness.pivots) else 1)
-
-    def to_sympy(x: float) -> sympy.Expr:
-        return (
-            sympy.Integer(round(x))
-            if round(x) and abs(x - round(x)) < noise
-            else sympy.Float(x, 15)
-            if x
-            else sympy.S.Zero
-        )
-
-    sizes = generic.field_scales, generic.numeric.length, generic.modulus_scale
-    numbers = Numbers(1.0, 2**0.5, to_sympy, lambda x, size: abs(x) <= noise * size, *sizes)
-    free = np.linalg.qr(softness.free_gradients)[0]
-    softness = replace(softness, free_gradients=ranks.in_echelon_form(free, ranks.echelon_pivots(free)))
-    tensors, special = [recipe.K0, recipe.constraints, recipe.Y0], numeric_special_values(generic)
-    return _findings(
-        generic, default, softness, tensors, generic.reduction, numbers, generic.numeric.point, (special, [])
-    )
+    """In numbers, at the point of `generic`."""
+    with progress("writing the reduced model", 2) as advance:
+        form, shifts = generic.reduced_form, generic.measured.shifts
+        advance(1)
+        results = _Results(generic.softness, generic.grading, form, shifts, float_numbers(generic))
+        found = _findings(generic, default, results)
+    values, constants = numeric_special_values(generic), survey_constants(default)
+    return replace(found, point=generic.numeric.point, special_values=values, constants=constants)
 
 
-def _findings(
-    generic: Survey,
-    default: Survey,
-    softness: Softness,
-    tensors: list[np.ndarray],
-    reduction: Reduction,
-    numbers: Numbers,
-    point: dict[str, float] | None,
-    special: tuple[list[SpecialValue] | None, list[Condition]],
-) -> Findings:
-    K0, G, Y0 = tensors
-    cell, layout, sizes = generic.numeric.network.cell, softness.layout, numbers.field_sizes
+def _findings(generic: Survey, default: Survey, results: _Results) -> Findings:
+    """Without the special values and the constants."""
+    softness, grading, form, shifts, numbers = results
+    cell, layout = generic.numeric.network.cell, softness.layout
+    count, free = len(layout.fields), layout.kinematic_count
 
-    def shown(values: Any, natural: Any) -> list[sympy.Expr]:
-        pairs = zip(values, np.broadcast_to(natural, len(values)))
-        return [sympy.S.Zero if numbers.negligible(x, size) else numbers.to_sympy(x) for x, size in pairs]
+    def shown(values: np.ndarray, length: int) -> list[sympy.Expr]:
+        entries = [sympy.S.Zero] * length
+        for index in np.flatnonzero(values):
+            entries[index] = numbers.to_sympy(values[index])
+        return entries
 
     mechanisms = []
-    for m, pivot in zip(reduction.mechanisms, softness.pivots):
-        scale = 1 / (np.abs(pivot) @ sizes[: len(pivot)])
-        fields = shown(m, scale * sizes)
-        affine = any(fields[: layout.strain_count])
-        normal, trace = m[: layout.dimension], m[: layout.dimension].sum()
-        if not affine:
-            name = layout.fields[int(np.argmax(pivot))]
-        elif not any(shown([*(normal - normal[0]), *m[layout.dimension : layout.strain_count]], scale)):
-            name = "dilation"
-        elif numbers.negligible(trace, scale):
-            name = "shear"
-        else:
-            moving = [i for i, x in enumerate(fields[: layout.strain_count]) if x]
-            name = f"stretch along {'xyz'[moving[0]]}" if len(moving) == 1 else "mixed strain"
-        mechanisms.append(
-            Mechanism(
-                name,
-                affine,
-                fields,
-                shown((Y0 * m).sum(axis=1), scale * numbers.length * generic.numeric.units),
-            )
-        )
+    for m, pivot, moved in zip(form.shapes, softness.pivots, shifts):
+        affine = bool(np.count_nonzero(m[: layout.strain_count]))
+        name = _affine_name(m, softness, numbers) if affine else layout.fields[int(np.argmax(pivot))]
+        mechanisms.append(Mechanism(name, affine, shown(m, count), shown(moved, len(moved))))
+    K0 = [shown(row[:free], count) for row in form.energy[:free]]
+    K0 += [[sympy.S.Zero] * count for _ in range(count - free)]
     return Findings(
-        cell,
-        replace(softness, free_gradients=softness.free_gradients.astype(float)),  # exact ones do not pickle
-        point,
-        [shown(row, numbers.modulus / size / sizes) for row, size in zip(K0, sizes)],
-        mechanisms,
-        reduced_model(K0, G, reduction, softness, numbers),
-        *special,
-        default.softness.kind if is_special(default, generic) else None,
-        survey_constants(default),
-        relative_density(cell),
+        cell=cell,
+        softness=replace(
+            softness, free_gradients=softness.free_gradients.astype(float)
+        ),  # so that it pickles
+        point=None,
+        K0=K0,
+        mechanisms=mechanisms,
+        model=write_model(form, softness, numbers),
+        special_values=None,
+        conditions=[],
+        class_at_special_defaults=default.softness.kind if is_special(default, generic) else None,
+        constants={},
+        relative_density=relative_density(cell),
+        graded_mechanisms=None if grading.counts is None else list(grading.counts),
+        model_order=grading.order,
+        model_is_complete=grading.complete,
+        remarks=_remarks(cell, grading),
     )
+
+
+def _affine_name(m: np.ndarray, softness: Softness, numbers: Numbers) -> str:
+    """By its strain along the axes in which the lattice repeats."""
+    body = softness.layout.kinematics
+    strain = m[: sum(not strain_field.per_length for strain_field in body.strain_fields)]
+    normal, shears = strain[: body.period], strain[body.period :]
+    size = max(abs(float(x)) for x in strain)
+
+    def vanish(*values: object) -> bool:
+        return all(numbers.negligible(x, 100 * size) for x in values)
+
+    if vanish(*(normal - normal[0]), *shears):
+        return "dilation"
+    if vanish(normal.sum()):
+        return "shear"
+    moving = np.flatnonzero(strain)
+    return f"stretch along {'xyz'[moving[0]]}" if len(moving) == 1 else "mixed strain"
+
+
+def _remarks(cell: Cell, grading: Grading) -> list[str]:
+    remarks = []
+    if not grading.clear:
+        remarks.append(
+            "Floating point found no clear gap between zero and non-zero beyond the first gradients, so the "
+            "graded mechanisms and the order of the model may be wrong."
+        )
+    if cell.parameters and grading.order > 2:
+        remarks.append("Values at which only the terms beyond order 2 vanish were not sought.")
+    return remarks
+
+
+def write_model(form: ReducedForm, softness: Softness, numbers: Numbers) -> ReducedModel:
+    from types import SimpleNamespace
+
+    (s, free), p = form.shapes.shape, softness.layout.period
+    first = [form.coordinates.index(z) for z in form.coordinates if len(z.axes) == 1 and z.amplitude]
+    s = len(first) // p
+    rows = np.vstack([form.energy[:free], form.constraints])
+    K0 = np.vstack([form.energy[:free, :free], form.constraints[:, :free] * 0])
+    reduction = SimpleNamespace(
+        amplitudes=form.amplitudes[:s], coupling=rows[:, first], gradient=form.energy[np.ix_(first, first)]
+    )
+    pivots = np.vstack([softness.pivots, np.eye(free, dtype=int)[list(softness.kept)]])[:s]
+    return reduced_model(K0, form.constraints, reduction, replace(softness, pivots=pivots), numbers)  # type: ignore

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..homogenization.softness import Survey, survey_at
+from ..homogenization.survey import Survey, survey_at
 from ..lattice import transforms
 from ..lattice.cell import Cell
 from ..lattice.expression import Expr, as_float
@@ -49,10 +49,10 @@ def snap_to_special_values(cell: Cell, values: Mapping[str, Expr], rounded: Sequ
 def _root_near(generic: Survey, name: str, number: float) -> str | None:
     from ..algebra.field import TooLarge
     from ..homogenization.exact import promising_derivation
-    from .special_values import exact_special_values
+    from .special_values import special_values_of_each
 
     try:
-        values, _ = exact_special_values(promising_derivation(generic))
+        values = special_values_of_each(promising_derivation(generic))
     except TooLarge:
         return None
     near = (

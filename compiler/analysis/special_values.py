@@ -5,62 +5,53 @@ The factors only propose. Each root is then classified afresh, since the generic
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import sympy
+from mpmath import mpf
 
 from ..algebra.field import PRECISE, Element, Polynomial, evaluate
-from ..algebra.formulas import factor_to_sympy
-from ..algebra.functions import is_one_signed
 from ..homogenization.exact import Derivation
 from ..lattice.cell import Parameter
-from .configurations import SpecialValue, Verdict, verdict_at, window
+from .conditions import Condition, find_conditions
+from .configurations import SpecialValue, verdict_at, window
 from .recognition import closed_form
+from .touching import double_root, relative_values
+
+_SAMPLES, _MAX_ROOTS = 2001, 40  # for factors that are no polynomial in the parameter
+_MAX_TURNS = 8
+_NEWTON_STEPS = 250  # enough for a double root, at which each step gains one bit
 
 
-@dataclass(frozen=True)
-class Condition:
-    """`expression = 0` ties several parameters."""
-
-    expression: sympy.Expr
-    parameters: tuple[str, ...]
-    verdict: Verdict
+class Special(NamedTuple):
+    values: list[SpecialValue]
+    conditions: list[Condition]
+    may_miss_conditions: bool  # some factor kept its sign wherever it was sampled, but is not known to
 
 
-def exact_special_values(derivation: Derivation) -> tuple[list[SpecialValue], list[Condition]]:
-    field, cell = derivation.field, derivation.cell
-    primes = _suspects(derivation)
-    values, conditions = [], []
-    for parameter in cell.parameters:
-        own = [prime for prime in primes if field.parameters(prime) == {parameter.name}]
+def exact_special_values(derivation: Derivation) -> Special:
+    """The special values of each parameter, and the conditions on several."""
+    values = special_values_of_each(derivation)
+    return Special(values, *find_conditions(derivation, _suspects(derivation), values))
+
+
+def special_values_of_each(derivation: Derivation) -> list[SpecialValue]:
+    """The values of one parameter that are special whatever the others are."""
+    field, factors, values = derivation.field, _suspects(derivation), []
+    for parameter in derivation.cell.parameters:
+        own = [factor for factor in factors if field.parameters(factor) == {parameter.name}]
         is_angle = any(g.kind == "angle" and g.parameters == {parameter.name} for g in field.generators)
-        roots: list[Any] = []
+        roots: list[mpf] = []
         for root in sorted(_Roots(derivation, parameter).of(own)):
             if not roots or root - roots[-1] > 1e-30 * max(1, abs(root)):
                 roots.append(root)
         for root in roots:
-            if verdict := verdict_at(
-                derivation.network, {**field.point, parameter.name: float(root)}, derivation.softness
-            ):
-                text = closed_form(root, PRECISE, is_angle)
-                values.append(
-                    SpecialValue(
-                        parameter.name, text or PRECISE.nstr(root, 20), float(root), verdict, bool(text)
-                    )
-                )
-    for prime in primes:
-        names = tuple(name for name in cell.defaults if name in field.parameters(prime))
-        if len(names) > 1 and not is_one_signed(field, prime, derivation.functions.parameters):
-            verdicts = (
-                verdict_at(derivation.network, p, derivation.softness)
-                for p in _points_on(derivation, prime, names)
-            )
-            if verdict := next(filter(None, verdicts), None):
-                expression = factor_to_sympy(derivation.formulas.factor_of(prime), derivation.symbolic.atom)
-                conditions.append(Condition(expression, names, verdict))
-    return values, conditions
+            point = {**field.point, parameter.name: float(root)}
+            if verdict := verdict_at(derivation.network, point, derivation.softness):
+                exact = closed_form(root, PRECISE, is_angle)
+                text = exact or PRECISE.nstr(root, 20)
+                values.append(SpecialValue(parameter.name, text, float(root), verdict, bool(exact)))
+    return values
 
 
 def _suspects(derivation: Derivation) -> list[Polynomial]:
@@ -101,11 +92,11 @@ class _Roots:
         self.generic = self.field.values(self.field.point)
         self.own = [slot for slot, g in enumerate(self.field.generators) if parameter.name in g.parameters]
 
-    def _at(self, polynomial: Polynomial, x: Any, library: Any = PRECISE) -> Any:
-        values = self.field.values({**self.field.point, self.parameter.name: x}, library)
-        return evaluate(polynomial, values, getattr(library, "mpf", float))
+    def _at(self, polynomial: Polynomial, x: mpf) -> mpf:
+        values = self.field.values({**self.field.point, self.parameter.name: x})
+        return evaluate(polynomial, values, PRECISE.mpf)
 
-    def _rate(self, slot: int) -> Any:
+    def _rate(self, slot: int) -> mpf | None:
         """`c`, if this generator is the half tangent of `c` times the parameter."""
         generator = self.field.generators[slot]
         if generator.kind != "angle" or generator.parameters != {self.parameter.name}:
@@ -117,45 +108,44 @@ class _Roots:
         ]
         return rates[0] if abs(rates[0] - rates[1]) < 1e-60 else None
 
-    def of(self, primes: list[Polynomial]) -> Iterator[Any]:
+    def of(self, factors: list[Polynomial]) -> Iterator[mpf]:
         low, high = self.parameter.bounds
         found = [PRECISE.zero]
         for slot in self.own:
             if rate := self._rate(slot):  # where the tangent is infinite, no polynomial in it vanishes
                 found += self._turns(PRECISE.pi, rate)
-        for prime in primes:
-            slots = [slot for slot in self.field.slots(prime) if slot in self.own]
+        for factor in factors:
+            slots = [slot for slot in self.field.slots(factor) if slot in self.own]
             if len(slots) == 1 and self.field.generators[slots[0]].kind == "parameter":
-                found += self._real_roots(prime, slots[0])
+                found += self._real_roots(factor, slots[0])
             elif len(slots) == 1 and (rate := self._rate(slots[0])):
                 found += [
                     x
-                    for t in self._real_roots(prime, slots[0])
+                    for t in self._real_roots(factor, slots[0])
                     for x in self._turns(2 * PRECISE.atan(t), rate)
                 ]
             else:
-                found += self._sign_changes(prime)
+                found += self._sampled_roots(factor)
         for root in found:
             root = PRECISE.chop(root, 1e-70)
             inside = low - 1e-15 * abs(low) <= root <= high + 1e-15 * abs(high)
             if inside and (root > 0 or not self.parameter.positive):
                 yield root
 
-    def _turns(self, angle: Any, rate: Any) -> list[Any]:
+    def _turns(self, angle: mpf, rate: mpf) -> list[mpf]:
         low, high = self.parameter.bounds
         period = 2 * PRECISE.pi / abs(rate)
-        if math.isinf(high - low) or high - low > 8 * period:
+        if math.isinf(high - low) or high - low > _MAX_TURNS * period:
             low = max(low, self.parameter.value - period / 2)
             high = min(high, low + period)
         first = int(PRECISE.ceil((low - angle / rate) / period - 1e-14))
-        return [
-            x for k in range(first, first + 10) if (x := angle / rate + k * period) <= high + 1e-14 * period
-        ]
+        turns = (angle / rate + count * period for count in range(first, first + _MAX_TURNS + 2))
+        return [x for x in turns if x <= high + 1e-14 * period]
 
-    def _real_roots(self, prime: Polynomial, slot: int) -> list[Any]:
-        coefficients = [PRECISE.zero] * (int(prime.degrees()[slot]) + 1)
+    def _real_roots(self, factor: Polynomial, slot: int) -> list[mpf]:
+        coefficients = [PRECISE.zero] * (int(factor.degrees()[slot]) + 1)
         values = [PRECISE.one if index == slot else x for index, x in enumerate(self.generic)]
-        for powers, c in prime.terms():
+        for powers, c in factor.terms():
             coefficients[-1 - int(powers[slot])] += evaluate(
                 self.field.context.term(c, powers), values, PRECISE.mpf
             )
@@ -164,7 +154,7 @@ class _Roots:
         for guess in np.roots([float(c / largest) for c in coefficients]):
             if abs(guess.imag) <= 1e-4 * abs(guess):
                 x = PRECISE.mpf(guess.real + guess.imag)
-                for _ in range(250):
+                for _ in range(_NEWTON_STEPS):
                     value, slope = PRECISE.polyval(coefficients, x, derivative=True)
                     step = value / slope if slope else 0
                     x -= step
@@ -174,45 +164,22 @@ class _Roots:
                     roots.append(x)
         return roots
 
-    def _sign_changes(self, prime: Polynomial) -> list[Any]:
+    def _sampled_roots(self, factor: Polynomial) -> list[mpf]:
         """For factors that mix the parameter with its sines or roots."""
-        xs = np.linspace(*window(self.parameter), 2001)
-        with np.errstate(all="ignore"):
-            signs = np.sign(self._at(prime, xs, np))
-        roots = [PRECISE.mpf(x) for x in (xs[0], xs[-1])]
-        for i in np.flatnonzero(signs[:-1] * signs[1:] <= 0)[:40]:
+        name, ends = self.parameter.name, window(self.parameter)
+        xs = np.linspace(*ends, _SAMPLES)
+        values = relative_values(self.field, factor, {name: xs})
+        roots = [PRECISE.mpf(x) for x in ends]
+        for i in np.flatnonzero(values[:-1] * values[1:] <= 0)[:_MAX_ROOTS]:
             try:
                 bracket = PRECISE.mpf(xs[i]), PRECISE.mpf(xs[i + 1])
-                roots.append(PRECISE.findroot(lambda x: self._at(prime, x).real, bracket, solver="anderson"))
+                roots.append(PRECISE.findroot(lambda x: self._at(factor, x).real, bracket, solver="anderson"))
             except (ValueError, ZeroDivisionError):  # a pole, and not a root
                 continue
+        # Next to a double root, the samples on either side add up to ten times the least, or more.
+        before, here, after = values[:-2], values[1:-1], values[2:]
+        dips = (before * after > 0) & (np.abs(before + after) > 8 * np.abs(here))
+        for x in xs[1:-1][dips][:_MAX_ROOTS]:
+            if root := double_root(self.field, factor, {name: x}, {name: ends}):
+                roots.append(root[name])
         return roots
-
-
-def _points_on(
-    derivation: Derivation, prime: Polynomial, names: tuple[str, ...]
-) -> Iterator[dict[str, float]]:
-    """A few points within the ranges at which `prime` changes sign."""
-    field, cell, tried = derivation.field, derivation.cell, 0
-
-    def signs(point: dict[str, Any]) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return np.sign(evaluate(prime, field.values(point, np), float))
-
-    field.charge(200 * len(prime))
-    rng = np.random.default_rng(0)
-    cloud = {name: rng.uniform(*window(cell.parameter(name)), 1000) for name in names}
-    found = signs({**field.point, **cloud})
-    for above, below in zip(np.flatnonzero(found > 0), np.flatnonzero(found < 0)):
-        ends = [0.0, 1.0]
-
-        def along(s: Any, a: Any = above, b: Any = below) -> dict[str, Any]:
-            return {**field.point, **{name: x[a] + s * (x[b] - x[a]) for name, x in cloud.items()}}
-
-        for _ in range(7):
-            steps = np.linspace(ends[0], ends[1], 257)
-            last = max(int(np.argmax(signs(along(steps)) <= 0)), 1)
-            ends = list(steps[last - 1 : last + 1])
-        yield {name: float(x) for name, x in along(ends[0]).items()}
-        if (tried := tried + 1) == 3:
-            return

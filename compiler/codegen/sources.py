@@ -7,6 +7,7 @@ import sys
 from collections.abc import Mapping
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import cffi
 import numpy as np
@@ -15,8 +16,10 @@ from .. import __version__
 from ..algebra.field import TooLarge
 from ..analysis.density import has_density
 from ..homogenization.exact import Derivation
+from ..homogenization.grading import Grading
 from ..homogenization.recipe import tensor_sizes
-from ..homogenization.softness import Softness, Survey
+from ..homogenization.softness import Softness
+from ..homogenization.survey import Survey
 from ..lattice.cell import Cell, Parameter
 from ..lattice.writing import cell_text
 from ..mechanics.network import Network
@@ -24,14 +27,12 @@ from ..runtime.bundle import Bundle
 from ..runtime.description import Description, Method, ParameterFacts
 from ..runtime.engines import with_headers
 from ..runtime.gradients import monomials
-from ..runtime.tensors import PUBLIC, SECOND_ORDER, TENSORS, Tensor, beyond_second_order
+from ..runtime.tensors import PUBLIC, SECOND_ORDER, TENSORS, Tensor, beyond_second_order, modulus
 from .band_tables import BandTables
 from .closed_form import ClosedForm
 from .motion_tables import MotionTables
 from .rendering import c_prefix, distinct_words, render
 from .solver_tables import SolverTables
-
-_REDUCTION = ("mechanisms", "amplitudes", "coupling", "gradient", "gradient_moduli")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,6 @@ class Sources:
     def __init__(self, cell: Cell, order: int = 2) -> None:
         self.cell, self.prefix, self.bands = cell, c_prefix(cell.name), BandTables(cell)
         self.order = order  # of the energy
-        self.compiled_order = order  # of the tensors, which a reduced model may need further
         words = distinct_words(cell.defaults)
         self._context = {
             "version": __version__,
@@ -89,8 +89,10 @@ class Sources:
 
     def closed_form(self, derivation: Derivation, max_terms: int, max_growth: float = math.inf) -> Bundle:
         tensors = {tensor.name: derivation.tensor(tensor.name) for tensor in SECOND_ORDER}
-        tensors |= {t.name: derivation.packed(t.name) for t in beyond_second_order(self.compiled_order)}
-        reduction = {name: getattr(derivation.reduction, name) for name in _REDUCTION}
+        tensors |= {t.name: derivation.packed(t.name) for t in self._further_tensors(derivation.grading)}
+        mechanisms, gradient_moduli, _ = derivation.reduction
+        amplitudes = derivation.shapes_and_amplitudes[1][: len(mechanisms)]
+        reduction = {"mechanisms": mechanisms, "amplitudes": amplitudes, "gradient_moduli": gradient_moduli}
         form = ClosedForm(derivation, tensors, reduction, max_terms)
         if form.rounding_growth > max_growth:
             raise TooLarge("its closed form would lose more digits than the solver")
@@ -99,23 +101,34 @@ class Sources:
         scales = survey.field_scales if same else np.ones(len(derivation.layout.fields))
         shapes = {name: tensor.shape for name, tensor in reduction.items()}
         cost = 20 + form.operations["K0"]
-        description = self._description("closed-form", derivation.network, softness, scales, cost, shapes)
+        description = self._description(
+            "closed-form", derivation.network, softness, derivation.grading, scales, cost, shapes
+        )
         return self._bundle(description, {f"{self.prefix}.c": "closed_form.c.j2"}, form=form)
 
     def solver(self, survey: Survey) -> Bundle:
         network = survey.numeric.network
         solver = SolverTables(network, survey.layout)
-        motions = MotionTables(self.cell.kinematics, self.compiled_order, solver.rows.width)
+        motions = MotionTables(self.cell.kinematics, max(self.order, survey.grading.order), solver.rows.width)
         cost = 200 + solver.operations
-        description = self._description("solve", network, survey.softness, survey.field_scales, cost, {})
+        description = self._description(
+            "solve", network, survey.softness, survey.grading, survey.field_scales, cost, {}
+        )
         files = {f"{self.prefix}.c": "solver.c.j2", f"{self.prefix}_tables.h": "solver_tables.h.j2"}
         return self._bundle(description, files, solver=solver, rows=solver.rows, motions=motions)
+
+    def _further_tensors(self, grading: Grading) -> list[Tensor]:
+        """Those beyond the second order: all of the energy's, and the moduli of the reduced model."""
+        pairs = combinations_with_replacement(range(grading.order // 2 + 1), 2)
+        wanted = {*beyond_second_order(self.order), *(modulus(m, n) for m, n in pairs)}
+        return [tensor for tensor in beyond_second_order(max(self.order, grading.order)) if tensor in wanted]
 
     def _description(
         self,
         method: Method,
         network: Network,
         softness: Softness,
+        grading: Grading,
         scales: np.ndarray,
         operations: int,
         reduction_shapes: Mapping[str, tuple[int, ...]],
@@ -123,7 +136,7 @@ class Sources:
         cell, sizes = self.cell, tensor_sizes(network, softness.layout)
         shapes = {tensor.name: tensor.shape(sizes) for tensor in SECOND_ORDER}
         shapes |= {**reduction_shapes, "regular": ()}
-        shapes |= {t.name: t.shape(sizes, packed=True) for t in beyond_second_order(self.compiled_order)}
+        shapes |= {t.name: t.shape(sizes, packed=True) for t in self._further_tensors(grading)}
         return Description(
             name=cell.name,
             prefix=self.prefix,
@@ -139,6 +152,9 @@ class Sources:
             amplitude_pivots=tuple(map(tuple, softness.pivots.tolist())),
             active_constraints=tuple(softness.active),
             locked=tuple(map(tuple, np.argwhere(np.outer(softness.locked, softness.locked)).tolist())),
+            kept_fields=softness.kept,
+            model_order=grading.order,
+            model_is_complete=grading.complete,
             member_labels=cell.labels,
             member_strains=network.strain_names,
             has_density=has_density(cell),
@@ -152,7 +168,7 @@ class Sources:
             "description": description,
             "n": len(description.fields),
             "order": self.order,
-            "compiled_order": self.compiled_order,
+            "compiled_order": max(self.order, description.model_order),
             "monomial_counts": [len(monomials(period, degree)) for degree in range(self.order + 1)],
             "field_list": ", ".join(distinct_words(description.fields)),
             "outputs": [Output(name, shape) for name, shape in description.tensors.items()],

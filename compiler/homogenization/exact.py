@@ -13,24 +13,51 @@ from ..algebra.matrices import ExactAlgebra
 from ..lattice.cell import Cell, expressions
 from ..lattice.placement import generic_point
 from ..mechanics.rows import evaluate_rows
-from ..runtime.reduction import Reduction, reduce_model
+from ..runtime.reduced_form import ReducedForm, coordinates_of, with_kept_fields
+from ..runtime.reduction import Reduction, amplitudes_of, reduce_model
 from ..runtime.tensors import TENSORS
+from .grading import NO_MECHANISMS, Grader, Grading
 from .recipe import Layout, Recipe, field_names, shift_operator
-from .softness import Softness, Survey, amplitude_candidates
+from .reduced import energy_and_constraints, model_strains
+from .series import Series
+from .softness import Softness, amplitude_candidates, enriched_fields
+from .survey import Survey
 
 # Budgets count operations on terms, which take about a microsecond each.
 QUICK_BUDGET, MODERATE_BUDGET, PATIENT_BUDGET = 1.8e6, 5.5e6, 9e6
+GRADING_BUDGET = 2e6  # beside those, for the verdicts beyond order 2
 MAX_UNKNOWNS = 100
+_MAX_GENERATORS = 14
+
+
+class ExactSpaces:
+    """The `Spaces` of field elements."""
+
+    def __init__(self, algebra: ExactAlgebra) -> None:
+        self.algebra, self.root2 = algebra, algebra.root2
+
+    def zeros(self, *shape: int) -> np.ndarray:
+        return self.algebra.zeros(*shape)
+
+    def matmul(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return self.algebra.matmul(left, right)
+
+    def null_space(self, matrix: np.ndarray) -> np.ndarray:
+        return self.algebra.null_space(matrix)[0]
+
+    def conditioned(self, basis: np.ndarray) -> np.ndarray:
+        return basis
 
 
 class Derivation:
     """Exact results as arrays of field elements. Any step raises `TooLarge` once `budget` is spent.
 
-    The numerical `survey` proposes the pivots, so that both methods mean the same by each field.
+    The numerical `survey` proposes the pivots, so that both methods mean the same by each field. Where it
+    has no doubts, its verdicts beyond order 2 are taken over too, unless `exact_grading` is asked for.
     """
 
-    def __init__(self, survey: Survey, budget: float) -> None:
-        self.survey, self.network = survey, survey.numeric.network
+    def __init__(self, survey: Survey, budget: float, exact_grading: bool = False) -> None:
+        self.survey, self.network, self.exact_grading = survey, survey.numeric.network, exact_grading
         self.cell = cell = self.network.cell
         if self.network.unknown_count > MAX_UNKNOWNS:
             raise TooLarge(f"its cell has {self.network.unknown_count} unknowns")
@@ -144,7 +171,7 @@ class Derivation:
     def reduction(self) -> Reduction:
         pivots, active, _ = self._zero_energy
         K0, A0, B0, G = map(self.tensor, ("K0", "A0", "B0", "constraints"))
-        reduction = reduce_model(K0, A0, B0, G, pivots, active, self.algebra.solve, self.layout.strain_count)
+        reduction = reduce_model(K0, A0, B0, G, pivots, active, self.algebra.solve)
         return Reduction(*map(self.algebra.elements, reduction))
 
     @cached_property
@@ -170,7 +197,8 @@ class Derivation:
         return self.algebra.elements(np.dstack([self.tensor("K0")[strains, thetas], skew]))
 
     @cached_property
-    def softness(self) -> Softness:
+    def _second_order(self) -> Softness:
+        """The ranks that K0, G and R settle. What lies beyond them is left open."""
         pivots, active, basis = self._zero_energy
         algebra, count = self.algebra, len(pivots) * self.layout.period
         violation = self.reduction.violation.reshape(len(self.layout.stress_pivots), count)
@@ -179,15 +207,99 @@ class Derivation:
         free = algebra.null_space(np.vstack([algebra.matmul(feasible.T, R), violation]))[0]
         locked = np.count_nonzero(algebra.elements(violation).astype(bool), axis=0) > 0
         affine = len(algebra.independent_rows(basis[: self.layout.strain_count]).pivots)
-        return Softness(self.layout, pivots, active, affine, any(self.coupling.flat), free, locked)
+        kept = tuple(field for field in enriched_fields(self.layout, self.cell) if not any(basis[field]))
+        return Softness(self.layout, pivots, active, affine, False, free, locked, kept)
+
+    @cached_property
+    def shapes_and_amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
+        """As in `ReducedForm`."""
+        ranks, layout = self._second_order, self.layout
+        m = self.reduction.mechanisms[:, : layout.kinematic_count]
+        amplitudes = amplitudes_of(m, ranks.pivots, layout.kinematics, self.algebra.solve)
+        shapes, amplitudes = (self.algebra.elements(with_kept_fields(x, ranks.kept)) for x in (m, amplitudes))
+        return shapes, amplitudes
+
+    @cached_property
+    def _survey_agrees(self) -> bool:
+        """Whether floating point sees the same lattice, and has no doubts."""
+
+        def counts(ranks: Softness) -> tuple[object, ...]:
+            return ranks.layout.fields, len(ranks.pivots), ranks.kept, ranks.free_gradients.shape[1]
+
+        return counts(self.survey.softness) == counts(self._second_order) and not self.survey.doubts()
+
+    @cached_property
+    def _beyond_second_order(self) -> tuple[Grading, bool, bool]:
+        """The grading, and whether the lattice is coupled and of a higher gradient."""
+        ranks, free = self._second_order, self.layout.kinematic_count
+        shapes, amplitudes = self.shapes_and_amplitudes
+        if not len(shapes):
+            return NO_MECHANISMS, False, False
+        survey = self.survey
+
+        def from_survey() -> tuple[Grading, bool, bool]:
+            return survey.grading, survey.softness.coupled, survey.softness.higher_gradient
+
+        if (
+            not self.exact_grading
+            and ranks.free_gradients.size
+            and self._survey_agrees
+            and survey.grading.clear
+        ):
+            return from_survey()
+
+        def has_long_waves(degree: int) -> bool | None:
+            """Directions and singular values are no elements of the field, so floating point is asked."""
+            return self.survey.natural.grader.has_long_waves(degree) if self._survey_agrees else None
+
+        spaces = ExactSpaces(self.algebra)
+        grader = Grader(
+            Series(lambda degree: self.recipe.strains(degree)[:, :free], self.layout.kinematics, spaces),
+            self.recipe.H[:, 0],
+            self.network.rigid,
+            self.algebra.matmul(shapes.T, amplitudes),
+            len(ranks.pivots),
+            len(ranks.kept),
+            ranks.free_gradients.shape[1],
+            has_long_waves,
+        )
+        spent = self.field.work
+        self.field.work = self.field.budget - GRADING_BUDGET
+        try:
+            return grader.grading, grader.coupled, grader.higher_gradient
+        except TooLarge:
+            if not self._survey_agrees:
+                raise
+            return from_survey()
+        finally:
+            self.field.work = spent
+
+    @property
+    def grading(self) -> Grading:
+        return self._beyond_second_order[0]
+
+    @cached_property
+    def softness(self) -> Softness:
+        _, coupled, higher_gradient = self._beyond_second_order
+        return replace(self._second_order, coupled=coupled, higher_gradient=higher_gradient)
+
+    @cached_property
+    def reduced_form(self) -> ReducedForm:
+        order, (shapes, amplitudes) = self.grading.order, self.shapes_and_amplitudes
+        strains = self.algebra.elements(model_strains(self.recipe, order, shapes))
+        energy, constraints = map(self.algebra.elements, energy_and_constraints(self.recipe, strains))
+        coordinates = coordinates_of(order, shapes, self.layout.period)
+        return ReducedForm(order, coordinates, energy, constraints, shapes, amplitudes)
 
 
-def promising_derivation(survey: Survey, budget: float = MODERATE_BUDGET) -> Derivation:
+def promising_derivation(
+    survey: Survey, budget: float = MODERATE_BUDGET, exact_grading: bool = False
+) -> Derivation:
     """For callers that can do without: it gives up at once where success is unlikely."""
     if (unknowns := survey.numeric.network.unknown_count) > MAX_UNKNOWNS // 2:
         raise TooLarge(f"its cell has {unknowns} unknowns")
-    derivation = Derivation(survey, budget)
-    if len(derivation.field.generators) > 14:
+    derivation = Derivation(survey, budget, exact_grading)
+    if len(derivation.field.generators) > _MAX_GENERATORS:
         raise TooLarge("it has too many distinct parameters, angles and roots")
     return derivation
 

@@ -1,10 +1,12 @@
 """The recipe in floating point at one point of the parameters, with no C."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -12,11 +14,16 @@ from ..mechanics.network import Network
 from ..mechanics.rows import Rows, float_rows
 from ..runtime.errors import InputError, OutOfReach
 from . import ranks
-from .recipe import Layout, Recipe, field_names, shift_operator
+from .recipe import Layout, Matrix, Recipe, field_names, shift_operator
+
+Solver = Callable[[np.ndarray], np.ndarray]
 
 MAX_UNKNOWNS = 12_000
 _DENSE_UNKNOWNS = 400
 _NUDGE = 1e-14  # for a matrix that rounding has made singular: its condition then raises the doubt
+_REFINING_CONDITIONS = (1e4, 1e7, 1e10, 1e11, 1e12)  # one more pass beyond each
+_EVEN_CONTRAST = 100.0
+_ROUNDING = 1e-14  # of an entry of a null vector of unit length
 
 
 class FloatAlgebra:
@@ -30,7 +37,7 @@ class FloatAlgebra:
 
     @property
     def refinements(self) -> int:
-        return sum(self.condition > threshold for threshold in (1e4, 1e7, 1e10, 1e11, 1e12))
+        return sum(self.condition > threshold for threshold in _REFINING_CONDITIONS)
 
     def zeros(self, *shape: int) -> np.ndarray:
         return np.zeros(shape)
@@ -38,16 +45,15 @@ class FloatAlgebra:
     def abs(self, value: float) -> float:
         return abs(value)
 
-    def matmul(self, left: Any, right: Any) -> Any:
+    def matmul(self, left: Matrix, right: Matrix) -> Matrix:
         return left @ right
 
     def scatter(
         self, rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
-    ) -> Any:
+    ) -> Matrix:
         if not self.sparse:
-            return np.bincount((rows * shape[1] + columns).ravel(), values.ravel(), math.prod(shape)).reshape(
-                shape
-            )
+            places = (rows * shape[1] + columns).ravel()
+            return np.bincount(places, values.ravel(), math.prod(shape)).reshape(shape)
         from scipy.sparse import csr_array
 
         return csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape)
@@ -55,7 +61,7 @@ class FloatAlgebra:
     def solve(self, matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.linalg.solve(matrix, right)
 
-    def saddle_solver(self, stiffness: Any, constraints: Any, kept: np.ndarray) -> Callable:
+    def saddle_solver(self, stiffness: Matrix, constraints: Matrix, kept: np.ndarray) -> Solver:
         assert self.scales is not None
         scales = self.scales[kept, None]
         if self.sparse:
@@ -85,7 +91,7 @@ def _dense_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
         return np.linalg.solve(matrix + _NUDGE * np.eye(len(matrix)), right)
 
 
-def _sparse_solver(matrix: Any, definite: bool) -> Callable:
+def _sparse_solver(matrix: Matrix, definite: bool) -> Solver:
     from scipy.sparse import identity
     from scipy.sparse.linalg import splu
 
@@ -107,9 +113,8 @@ class NumericCell:
             )
         self.network, self.point = network, dict(point)
         self.rows = rows = float_rows(network, point)
-        if not all(
-            np.isfinite(part).all() for part in (rows.weights, rows.stiffness, rows.basis, rows.modes)
-        ):
+        parts = rows.weights, rows.stiffness, rows.basis, rows.modes
+        if not all(np.isfinite(part).all() for part in parts):
             raise InputError(f"the members of {network.cell.name} are not defined at {self.point}")
         d = network.cell.dimension
         self.active = network.rigid | (rows.stiffness != 0)
@@ -118,16 +123,16 @@ class NumericCell:
         self.units = np.where(network.translations.any(axis=0), 1, 1 / self.length)
         weights = rows.weights * self.units[rows.columns]
         self.row_norms = np.sqrt(np.bincount(rows.row, (weights**2).sum(axis=1)))
-        self._unit_rows = replace(rows, weights=weights * (self.active / self.row_norms)[rows.row, None])
-        self.doubt = 0.0
+        self.unit_rows = replace(rows, weights=weights * (self.active / self.row_norms)[rows.row, None])
+        self.doubt = 0.0  # a singular value inside the gap, or 0 if the ranks were clear
 
     @cached_property
-    def unit_Ey(self) -> Any:
+    def unit_Ey(self) -> Matrix:
         """Ey without units or stiffnesses, on which ranks are decided."""
-        return shift_operator(self._unit_rows, FloatAlgebra(self.network.unknown_count))
+        return shift_operator(self.unit_rows, FloatAlgebra(self.network.unknown_count))
 
-    def null_space(
-        self, matrix: Any, count: int | None = None, known: np.ndarray | None = None
+    def _null_space(
+        self, matrix: Matrix, count: int | None = None, known: np.ndarray | None = None
     ) -> np.ndarray:
         basis, doubt = ranks.null_space(matrix, count, known)
         self.doubt = self.doubt or doubt
@@ -138,9 +143,9 @@ class NumericCell:
     def _null_spaces(self, layout: Layout | None) -> tuple[np.ndarray, np.ndarray]:
         """Orthonormal mechanisms and constraint stresses of the unit rows."""
         translations = self.network.translations.T / math.sqrt(len(self.network.cell.positions))
-        mechanisms = self.null_space(self.unit_Ey, layout.mechanism_count if layout else None, translations)
+        mechanisms = self._null_space(self.unit_Ey, layout.mechanism_count if layout else None, translations)
         rigid = self.unit_Ey[np.flatnonzero(self.network.rigid)]
-        return mechanisms, self.null_space(rigid.T, len(layout.redundant) if layout else None)
+        return mechanisms, self._null_space(rigid.T, len(layout.redundant) if layout else None)
 
     @cached_property
     def null_spaces(self) -> tuple[np.ndarray, np.ndarray]:
@@ -152,22 +157,25 @@ class NumericCell:
         overlap = (self.rows.modes[declared] * self.units) @ mechanisms
         return mechanisms @ np.linalg.svd(overlap)[2][len(declared) :].T if declared else mechanisms
 
-    @cached_property
-    def layout(self) -> Layout:
-        mechanisms, stresses = self.null_spaces
-        cell, d = self.network.cell, self.network.cell.dimension
-        modes: tuple[int, ...] = ()
-        for index, (mode, shape) in enumerate(zip(cell.modes, self.rows.modes / self.units)):
+    def _modes_that_are_fields(self) -> tuple[int, ...]:
+        """The declared modes that are enriched, or are mechanisms at this point."""
+        mechanisms, modes = self.null_spaces[0], []
+        shapes = self.rows.modes / self.units
+        for index, (mode, shape) in enumerate(zip(self.network.cell.modes, shapes)):
             residual = shape - mechanisms @ (mechanisms.T @ shape)
             if mode.enriched or np.linalg.norm(residual) < ranks.CUT * np.linalg.norm(shape):
-                modes += (index,)
-                shapes = self.rows.modes[list(modes)] / self.units
-                if np.linalg.matrix_rank(shapes / np.linalg.norm(shapes, axis=1)[:, None], ranks.CUT) < len(
-                    modes
-                ):
+                modes.append(index)
+                directions = shapes[modes] / np.linalg.norm(shapes[modes], axis=1, keepdims=True)
+                if np.linalg.matrix_rank(directions, ranks.CUT) < len(modes):
                     raise InputError(
                         f"the mode {mode.name} is a combination of the modes before it. Remove it."
                     )
+        return tuple(modes)
+
+    @cached_property
+    def layout(self) -> Layout:
+        mechanisms, stresses = self.null_spaces
+        cell, d, modes = self.network.cell, self.network.cell.dimension, self._modes_that_are_fields()
         others = self._undeclared(mechanisms, modes)
         # With the first node held, a mechanism is what is left of it once that node's shift is taken out.
         held = mechanisms - self.network.translations.T @ mechanisms[:d]
@@ -182,24 +190,34 @@ class NumericCell:
             d - cell.period,
         )
 
-    def recipe(self, layout: Layout | None = None, uniform: bool = False) -> Recipe:
-        """The recipe here, with another point's `layout` if given.
+    @cached_property
+    def contrast(self) -> float:
+        """The stiffness of the stiffest row over that of the softest, were they springs."""
+        springs = np.abs(self.rows.stiffness * self.row_norms**2)
+        return float(springs.max() / springs[springs > 0].min()) if springs.any() else 1.0
 
-        With `uniform`, all members are equally stiff: mechanisms are the same, and easier to see.
-        """
+    @cached_property
+    def even_stiffness(self) -> np.ndarray:
+        """For the unit rows: stiffnesses of at most 1 that lie close together, and keep every symmetry."""
+        relative = np.abs(self.rows.stiffness) * self.row_norms**2 / self.typical_stiffness(self.rows)
+        return relative ** (math.log(_EVEN_CONTRAST) / math.log(max(self.contrast, _EVEN_CONTRAST)))
+
+    def recipe(self, layout: Layout | None = None, rows: Rows | None = None) -> Recipe:
+        """The recipe here: with another point's `layout`, or with other stiffnesses in `rows`, if given."""
         mechanisms, stresses = self._null_spaces(layout) if layout else self.null_spaces
-        layout = layout or self.layout
-        rigid, rows = self.network.rigid, self.rows
-        if uniform:
-            rows = replace(rows, stiffness=(self.active & ~rigid) / self.row_norms**2)
-        mechanisms = self._undeclared(mechanisms, layout.modes) * self.units[:, None]
-        return Recipe(
+        layout, rows = layout or self.layout, rows or self.rows
+        mechanisms = self._undeclared(mechanisms, layout.modes)
+        row_units = 1 / self.row_norms[self.network.rigid]
+        recipe = Recipe(
             rows,
             layout,
             FloatAlgebra(self.network.unknown_count, self._equilibration(rows)),
-            ranks.in_echelon_form(mechanisms, layout.mechanism_pivots),
-            ranks.in_echelon_form(stresses / self.row_norms[rigid, None], layout.stress_pivots),
+            _echelon_form(mechanisms, layout.mechanism_pivots, self.units),
+            _echelon_form(stresses, layout.stress_pivots, row_units),
         )
+        if layout.mechanism_count > 1:  # projecting along an echelon basis would square its condition
+            recipe.null_shifts = np.linalg.qr(recipe.null_shifts)[0]
+        return recipe
 
     def typical_stiffness(self, rows: Rows) -> float:
         """The stiffness of the stiffest row, were it a spring."""
@@ -208,3 +226,29 @@ class NumericCell:
     def _equilibration(self, rows: Rows) -> np.ndarray:
         root = math.sqrt(self.typical_stiffness(rows))
         return np.concatenate([self.units / root, root / self.row_norms[self.network.rigid]])
+
+
+def condition_of(recipe: Recipe) -> float:
+    """An estimate of the condition number of a cell problem in floating point."""
+    recipe.response(0)
+    return cast(FloatAlgebra, recipe.algebra).condition
+
+
+def _echelon_form(basis: np.ndarray, pivots: tuple[int, ...], units: np.ndarray) -> np.ndarray:
+    """Of an orthonormal basis whose rows have these `units`.
+
+    Rounding is taken out while all rows are alike. In other units it could outweigh what is not zero.
+    """
+    reduced = ranks.in_echelon_form(basis, pivots)
+    reduced[np.abs(reduced) < _ROUNDING] = 0
+    return reduced * units[:, None] / units[list(pivots)]
+
+
+def shaken(rows: Rows, weights: np.ndarray, offsets: float) -> Rows:
+    """`rows`, with its weights and offsets moved at random by about these amounts, the same each time."""
+    rng = np.random.default_rng(0)
+    return replace(
+        rows,
+        weights=rows.weights + weights * rng.uniform(-1, 1, rows.weights.shape),
+        offsets=rows.offsets + offsets * rng.uniform(-1, 1, rows.offsets.shape),
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.density import relative_density
 from ..homogenization.exact import Derivation
-from ..homogenization.softness import Survey, is_special
+from ..homogenization.survey import Survey, is_special
 from ..lattice.cell import Cell, expressions
 
 _WIDTH = 110

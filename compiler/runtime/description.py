@@ -8,7 +8,7 @@ from .kinematics import Kinematics
 
 # Kernels that were stored with another format are built again, from the lattice file that they carry.
 # So raise it with any change to these records, or to what the runtime expects of the C.
-FORMAT = 2
+FORMAT = 3
 
 Json = Any
 Method = Literal["closed-form", "solve", "direct"]
@@ -60,6 +60,9 @@ class Description:
     amplitude_pivots: tuple[tuple[int, ...], ...]
     active_constraints: tuple[int, ...]
     locked: tuple[tuple[int, ...], ...]  # the entries of the gradient moduli that constraints make infinite
+    kept_fields: tuple[int, ...]  # the enriched fields that no zero-energy field contains
+    model_order: int  # of the reduced model, whose moduli are among the tensors
+    model_is_complete: bool | None  # whether it has the lattice's long waves; None if that was not examined
     member_labels: tuple[str, ...]
     member_strains: tuple[tuple[str, ...], ...]  # the names of each member's rows
     has_density: bool

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..homogenization.model import Model
 from ..homogenization.numeric import NumericCell
-from ..homogenization.softness import Survey
+from ..homogenization.survey import Survey
 from ..lattice.placement import generic_point
 from ..lattice.transforms import segmented
 from ..mechanics.network import inertia_network, member_network

@@ -13,7 +13,7 @@ from lattices import random_lattice
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.softness import survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network
 
 COUNTS = ("class", "rank_deficiency", "periodic_mechanisms", "affine_mechanisms", "constraints")

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from compiler.api import cell_of
-from compiler.homogenization.softness import survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network
 
 R3 = 3**0.5

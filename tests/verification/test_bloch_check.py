@@ -6,7 +6,7 @@ from lattices import random_lattice
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.softness import survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network
 from compiler.runtime.tensors import PUBLIC
 from compiler.verification.bloch_check import bloch_error

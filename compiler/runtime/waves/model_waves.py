@@ -4,6 +4,7 @@ import numpy as np
 
 from ..calls import Call
 from ..mandel import MANDEL
+from ..scales import field_scales
 from .bloch import Rows, Topology, adjoint, in_chunks
 
 _TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints")
@@ -22,7 +23,8 @@ def model_bands(call: Call, q: np.ndarray, order: int) -> np.ndarray:
         }
         rows.defined &= ~np.isnan(tensors["K0"][:, 0, 0])
         tensors = {name: np.nan_to_num(x) for name, x in tensors.items()}
-        return [_Waves(rows, tensors, vectors, order, np.array(facts.field_scales)).frequencies()]
+        scales = np.nan_to_num(field_scales(call).reshape(len(rows.defined), -1), nan=1.0)
+        return [_Waves(rows, tensors, vectors, order, scales).frequencies()]
 
     return in_chunks(call, q, [((count,), np.float64)], compute, topology, 2)[0]
 
@@ -35,13 +37,13 @@ class _Waves:
     ) -> None:
         self.rows, self.tensors, self.q, self.order = rows, tensors, q, order
         self.d, self.strains = q.shape[1], len(MANDEL[q.shape[1]])
-        self.free = len(scales) - tensors["constraints"].shape[1]
+        self.free = scales.shape[1] - tensors["constraints"].shape[1]
         self.length = np.where(rows.defined, 2 * np.abs(rows.offsets).max(axis=(1, 2)), 1)[:, None, None]
         self.volume = np.abs(np.linalg.det(rows.basis))[:, None, None]
-        self.rho_scales = scales[self.free :]
+        self.rho_scales = scales[:, self.free :]
         thetas = np.arange(self.strains, self.free)
         self.fields = np.zeros((len(q), self.free, self.d + len(thetas)), dtype=complex)
-        self.fields[:, thetas, thetas - self.strains + self.d] = scales[thetas] / self.length[:, 0]
+        self.fields[:, thetas, thetas - self.strains + self.d] = scales[:, thetas] / self.length[:, 0]
         for row, (i, j) in enumerate(MANDEL[self.d]):
             for a, b in ((i, j), (j, i)):
                 self.fields[:, row, a] += 1j * q[:, b] * (0.5 if i == j else 0.5**0.5)
@@ -101,7 +103,7 @@ class _Waves:
         stiffness = adjoint(fields) @ whole[:, :free, :free] @ fields
 
         # Of the constraints, keep those that bind at this wave vector. Each removes one branch.
-        to_rho = self.rho_scales[:, None] * self.volume / self.length
+        to_rho = self.rho_scales[..., None] * self.volume / self.length
         left, values, _ = np.linalg.svd(to_rho * leading[:, free:, :free] @ fields, full_matrices=False)
         binding = values > 1e-9 * np.linalg.norm(q, axis=1, keepdims=True).clip(1e-6 / self.length[:, 0])
         rho = to_rho * left * (binding / np.where(binding, values, 1))[:, None]

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...api import lattice_of, load
 from ...runtime.errors import InputError
-from ...runtime.kernels import Kernels
+from ...runtime.kernels import Kernels, library_of
 from ...runtime.reduced_form import Coordinate, ReducedForm
+from ...runtime.reduced_kernels import reduced_form
 from ..cutting import Cut
 from ..grading import place_text
 from .operators import Differential, Jet, differentiated, field_operator
@@ -64,7 +65,9 @@ class Homogenized:
 
     def form(self, values: KernelValues, model: str) -> ReducedForm:
         """With one leading axis, which has the length 1 if no value is graded."""
-        form = _reduced_form(self.kernels, values) if model == "reduced" else self._classical(values)
+        form = (
+            reduced_form(library_of(self.kernels), values) if model == "reduced" else self._classical(values)
+        )
         arrays = [x if x.ndim == 3 else x[None] for x in form[2:]]
         return ReducedForm(form.order, form.coordinates, *arrays)
 
@@ -88,22 +91,6 @@ class Homogenized:
         coordinates = tuple(Coordinate(field) for field in range(count))
         G = self.kernels.constraints(**values)[..., :count]
         return ReducedForm(0, coordinates, K0[..., :count, :count], G, none, none)
-
-
-def _reduced_form(kernels: Kernels, values: KernelValues) -> ReducedForm:
-    from ...runtime.calls import Call
-
-    with Call(kernels._library, values) as call:
-        K0, G, m, a, A, B = kernels._reduction(
-            call, "K0", "constraints", "mechanisms", "amplitudes", "coupling", "gradient"
-        )
-    n, s, p = A.shape[-3:]
-    free = n - G.shape[-2]
-    A, B = A.reshape(*A.shape[:-3], n, s * p), B.reshape(*B.shape[:-4], s * p, s * p)
-    energy = np.block([[K0[..., :free, :free], A[..., :free, :]], [A[..., :free, :].mT, B]])
-    z = [Coordinate(i) for i in range(free)] + [Coordinate(i, (j,), True) for i in range(s) for j in range(p)]
-    G = np.concatenate([G[..., :free], A[..., free:, :]], axis=-1)
-    return ReducedForm(2 if s else 0, tuple(z), energy, G, m[..., :free], a[..., :free])
 
 
 def _kernels(cut: Cut, centre: np.ndarray) -> Kernels:

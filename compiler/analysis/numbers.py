@@ -1,0 +1,43 @@
+"""The two arithmetics in which a report's formulas are worked out."""
+
+import numpy as np
+import sympy
+
+from ..homogenization.exact import Derivation
+from ..homogenization.survey import Survey
+from .reduced_model import Numbers
+
+_LEAST_NOISE = 1e-13
+
+
+def exact_numbers(derivation: Derivation) -> Numbers:
+    field = derivation.field
+    return Numbers(
+        one=field.one,
+        root2=derivation.algebra.root2,
+        to_sympy=lambda x: derivation.symbolic(field.zero + x),
+        negligible=lambda x, _: (field.zero + x).vanishes(),
+        field_sizes=np.ones(len(derivation.layout.fields)),
+        length=1.0,
+        modulus=1.0,
+    )
+
+
+def float_numbers(survey: Survey) -> Numbers:
+    """What is negligible is known from the rounding that was measured at the survey's point."""
+    noise = max(survey.measured.noise, _LEAST_NOISE)
+
+    def to_sympy(x: float) -> sympy.Expr:
+        nearest = round(x)
+        is_whole = abs(x - nearest) <= noise * min(abs(nearest), 1) and abs(nearest) < 1 / noise
+        return sympy.Integer(nearest) if is_whole else sympy.Float(x, 15)
+
+    return Numbers(
+        one=1.0,
+        root2=2**0.5,
+        to_sympy=to_sympy,
+        negligible=lambda x, size: abs(x) <= noise * size,
+        field_sizes=survey.field_scales,
+        length=survey.numeric.length,
+        modulus=survey.modulus_scale,
+    )

@@ -1,0 +1,61 @@
+"""Whether a reduced model ties the θ to the strain, through its energy or through its constraints."""
+
+import numpy as np
+
+from .series import Series
+from .spaces import identity, rank
+
+
+def is_coupled(model: Series, degree: int, stiffness: np.ndarray, rigid: np.ndarray) -> bool:
+    """`model` has the terms up to `degree`. `stiffness` (rows,) and the mask `rigid` run over its rows."""
+    spaces, strain_count = model.spaces, model.body.strain_count
+    fields = identity(spaces, model.field_count)
+    all_strains, all_thetas = fields[..., :strain_count], fields[..., strain_count:]
+    constraints = Series(lambda j: model.term(j)[..., rigid, :, :], model.body, spaces)
+    strains = _not_held(constraints, degree, all_strains, all_thetas)
+    thetas = _not_held(constraints, degree, all_thetas, strains)
+
+    on_strains, on_thetas = (_with_gradients(constraints, degree, part) for part in (strains, thetas))
+    together = rank(spaces, np.concatenate([on_strains, on_thetas], axis=-1))
+    if together < rank(spaces, on_strains) + rank(spaces, on_thetas):
+        return True
+
+    def energy(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return spaces.matmul(left.mT, right * stiffness[:, None])
+
+    if degree > 1:
+        return rank(spaces, energy(*(_with_gradients(model, degree, part) for part in (strains, thetas)))) > 0
+    # At order 2 what counts is K0, and the part of A0 that integration by parts leaves.
+    of_strain, of_theta = model.columns(0, strains), model.columns(0, thetas)
+    blocks = [energy(of_strain, of_theta)]
+    for axis in range(model.body.period):
+        slopes = model.term(1)[..., axis]
+        forward = energy(of_strain, spaces.matmul(slopes, thetas))
+        blocks.append(forward - energy(spaces.matmul(slopes, strains), of_theta))
+    return rank(spaces, np.concatenate(blocks, axis=-1).mT) > 0
+
+
+def _with_gradients(series: Series, degree: int, fields: np.ndarray, first: int = 0) -> np.ndarray:
+    """The rows on these combinations of the fields, and on their gradients up to `degree`, side by side."""
+    return np.concatenate([series.columns(j, fields) for j in range(first, degree + 1)], axis=-1)
+
+
+def _not_held(constraints: Series, degree: int, own: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The combinations of the fields `own` that the constraints do not hold at zero.
+
+    One is set free by the `others`, or by the gradient of one that is free already.
+    """
+    spaces = constraints.spaces
+    if not constraints.row_count:
+        return own
+    free = own[..., :0]
+    while True:
+        helpers = [
+            _with_gradients(constraints, degree, others),
+            _with_gradients(constraints, degree, free, 1),
+        ]
+        unhelped = spaces.null_space(np.concatenate(helpers, axis=-1).mT)
+        wider = spaces.matmul(own, spaces.null_space(spaces.matmul(unhelped.mT, constraints.columns(0, own))))
+        if wider.shape[-1] <= free.shape[-1]:
+            return wider
+        free = wider

@@ -1,0 +1,197 @@
+"""Whether a reduced model has the lattice's long waves: whether each ratio of frequencies tends to 1.
+
+Along one direction, the strains of a wave are a power series in its number q, and the frequencies are the
+singular values of that matrix. Each starts as `coefficient * q ** power`. Both are found from the series
+itself, since no q is small enough for every lattice and large enough for doubles.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.gradients import powers
+from .graded import MAX_DEGREE
+from .series import Series
+from .spaces import SHAKE, ShakenSpaces
+
+_GENERIC = np.array([0.8135, 0.4719, 0.3371])  # along no axis and no diagonal of a cell
+_SAME = 1e-6  # the relative difference up to which two coefficients, or two directions, are one
+_SEEDS = 24
+_NEWTON_STEPS = 40  # enough for a double root, at which each step gains one bit
+_LONGEST_STEP = 0.4  # radians
+
+# From directions (count, period) to a pair of stacks of matrices, (2, count, rows, columns).
+Symbol = Callable[[np.ndarray], np.ndarray]
+
+
+class Branch(NamedTuple):
+    power: int
+    coefficient: float
+    error: float
+
+
+class LongWaves:
+    """The long waves of `lattice`, whose rows are weighted by the roots of their stiffnesses.
+
+    `mechanisms` (2, fields, s) are its zero-energy fields. `axes` (·, period) are always tried.
+    """
+
+    def __init__(self, lattice: Series, mechanisms: np.ndarray, axes: np.ndarray) -> None:
+        self.lattice, self.mechanisms, self.axes = lattice, mechanisms, axes
+        self.spaces = ShakenSpaces()
+
+    def agree_with(self, model: Series, degree: int) -> bool:
+        """Whether the model, whose last term has this `degree`, has them."""
+        for direction, exact in self._exact_branches:
+            modelled = self._branches(model, direction)
+            if len(modelled) < len(exact) or not all(map(_same_start, exact, modelled)):
+                return False
+            # The lattice's other frequencies are zero, and the model's need only fall fast enough.
+            if any(branch.power <= degree + 1 for branch in modelled[len(exact) :]):
+                return False
+        return True
+
+    @cached_property
+    def _exact_branches(self) -> list[tuple[np.ndarray, list[Branch]]]:
+        period = self.lattice.body.period
+        found = [_unit(_GENERIC[:period])]
+        if period > 1:
+            found += [*_unit(self.axes), *self._drops(self._leading_waves), *self._drops(self._gradients)]
+        directions: list[np.ndarray] = []
+        for direction in found:
+            if all(np.linalg.norm(direction - (direction @ other) * other) > _SAME for other in directions):
+                directions.append(direction)
+        return [(direction, self._branches(self.lattice, direction)) for direction in directions]
+
+    def _branches(self, series: Series, direction: np.ndarray) -> list[Branch]:
+        """The branches that are not zero, the fastest first."""
+        body, fields = series.body, series.field_count
+        # A direction that Newton's method gave has an error of its own, which the shake must cover.
+        pair = np.stack([direction, direction + SHAKE * _GENERIC[::-1][: body.period]])
+        # With q = −i n, the factor i q of each derivative is real.
+        strains = body.wave_strains(-1j * pair).real
+        is_deflection = np.isin(range(body.amplitude_count), range(body.period, body.space))
+        highest = MAX_DEGREE + 1 + int(is_deflection.any())
+
+        waves = np.zeros(
+            (highest + 3, 2, series.row_count, body.amplitude_count + fields - body.strain_count)
+        )
+        for degree in range(highest + 1):
+            term = np.einsum("trfm,tm->trf", series.term(degree), powers(pair, degree))
+            carried = term[..., : body.strain_count] @ strains
+            waves[degree, ..., body.amplitude_count :] = term[..., body.strain_count :]
+            waves[degree + 1, ..., : body.amplitude_count] += carried * ~is_deflection
+            waves[degree + 2, ..., : body.amplitude_count] += carried * is_deflection
+
+        branches, rest = [], waves[: highest + 1]
+        for power in range(highest + 1):
+            if not rest.size:
+                break
+            values, rest = self._split_off_leading(rest)
+            branches += [Branch(power, value, abs(shaken - value)) for value, shaken in values.T]
+        return branches
+
+    def _split_off_leading(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The singular values at q = 0 that are not zero; and the Schur complement on the rest, over q."""
+        left, values, right = np.linalg.svd(series[0], full_matrices=series.shape[-2] < series.shape[-1])
+        count = self.spaces.count_nonzero(values)
+        left, values = left[..., :count], values[:, :count]
+        stiff, soft = series @ right[:, :count].mT, series @ right[:, count:].mT
+        responses: list[np.ndarray] = []  # of the stiff amplitudes to the soft ones, from the power 1 on
+        for power in range(1, len(series)):
+            for earlier, response in enumerate(responses, 1):
+                soft[power] -= stiff[power - earlier] @ response
+            work = left.mT @ soft[power]
+            soft[power] -= left @ work
+            responses.append(work / values[..., None])
+        return values, soft[1:]
+
+    @cached_property
+    def _leading_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """E0 on the strains, and E1 on the θ that cost nothing alone; once the other θ have relaxed."""
+        lattice, strains = self.lattice, self.lattice.body.strain_count
+        on_thetas = lattice.columns(0)[..., strains:]
+        free = self.spaces.null_space(on_thetas)
+        free = np.concatenate([np.zeros((2, strains, free.shape[-1])), free], axis=1)
+        on_strains, slopes = lattice.columns(0)[..., :strains], lattice.columns(1, free)
+        return self.spaces.beyond(on_thetas, on_strains), self.spaces.beyond(on_thetas, slopes)
+
+    def _leading_waves(self, directions: np.ndarray) -> np.ndarray:
+        """Its rank drops in the directions in which some wave is softer than usual."""
+        on_strains, slopes = self._leading_terms
+        carried = on_strains[:, None] @ self.lattice.body.wave_strains(-1j * directions).real
+        return np.concatenate([carried, _along(slopes, directions)], axis=-1)
+
+    @cached_property
+    def _relaxed_slopes(self) -> np.ndarray:
+        return self.spaces.beyond(self.lattice.columns(0), self.lattice.columns(1, self.mechanisms))
+
+    def _gradients(self, directions: np.ndarray) -> np.ndarray:
+        """Its rank drops in the directions in which one more gradient is free."""
+        return _along(self._relaxed_slopes, directions)
+
+    def _drops(self, symbol: Symbol) -> Iterator[np.ndarray]:
+        """Directions in which the rank of `symbol` is less than usual. In 3D they may sample a curve."""
+        period = self.lattice.body.period
+        values = np.linalg.svd(symbol(_unit(_GENERIC[None, :period]))[:, 0], compute_uv=False)
+        directions = _seeds(period)
+        # Where curves of such directions cross, the rank drops further.
+        for rank in range(self.spaces.count_nonzero(values), 0, -1)[: period - 1]:
+            directions = _lowered(lambda n: symbol(n)[0], directions, rank - 1, SHAKE * values[0, 0])
+            yield from directions
+
+
+def _same_start(exact: Branch, modelled: Branch) -> bool:
+    tolerance = _SAME * exact.coefficient + exact.error + modelled.error
+    return exact.power == modelled.power and abs(exact.coefficient - modelled.coefficient) <= tolerance
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _along(slopes: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Columns for each field and axis, contracted with each of the `directions`."""
+    period = directions.shape[-1]
+    by_axis = slopes.reshape(*slopes.shape[:2], slopes.shape[2] // period, period)
+    return np.moveaxis(by_axis @ directions.T, -1, 1)
+
+
+def _seeds(period: int) -> np.ndarray:
+    """Directions spread evenly over half the circle, or by Fibonacci's spiral over half the sphere."""
+    fractions = (np.arange(_SEEDS) + 0.37) / _SEEDS
+    if period == 2:
+        return np.stack([np.cos(np.pi * fractions), np.sin(np.pi * fractions)], axis=1)
+    angles, radii = np.pi * (3 - 5**0.5) * np.arange(_SEEDS), np.sqrt(1 - fractions**2)
+    return np.stack([radii * np.cos(angles), radii * np.sin(angles), fractions], axis=1)
+
+
+def _lowered(
+    symbol: Callable[[np.ndarray], np.ndarray], directions: np.ndarray, rank: int, zero: float
+) -> np.ndarray:
+    """The directions, near the given ones, at which Newton's method brings `symbol` down to `rank`."""
+    found, period = [directions[:0]], directions.shape[1]
+    previous = np.full(len(directions), np.inf)
+    for _ in range(_NEWTON_STEPS):
+        if not len(directions):
+            break
+        matrices = symbol(directions)
+        left, values, right = np.linalg.svd(matrices, full_matrices=matrices.shape[1] < matrices.shape[2])
+        size = values[:, rank]
+        moving = (size < 0.9 * previous) & (size > 1e-4 * zero)
+        found.append(directions[~moving & (size <= zero)])
+        directions, previous = directions[moving], size[moving]
+        left, right = left[moving, :, :rank], right[moving, rank:].mT
+
+        # The symbol is quadratic at most, so central differences are its exact derivatives.
+        tangents = np.eye(period) - directions[:, None] * directions[..., None]
+        slopes = [(symbol(directions + t) - symbol(directions - t)) / 2 for t in tangents.transpose(1, 0, 2)]
+        excess = np.stack([matrices[moving], *slopes]) @ right
+        excess = excess - left @ (left.mT @ excess)
+        residual, *columns = excess.reshape(period + 1, len(directions), excess.shape[2] * excess.shape[3])
+        step = -(np.linalg.pinv(np.stack(columns, axis=-1), rtol=1e-8) @ residual[..., None])[..., 0]
+        length = np.linalg.norm(step, axis=1, keepdims=True)
+        directions = _unit(directions + step * _LONGEST_STEP / np.maximum(length, _LONGEST_STEP))
+    return np.concatenate(found)

@@ -1,0 +1,78 @@
+"""Null spaces in two number systems, so that each verdict is written once for both."""
+
+from typing import Protocol
+
+import numpy as np
+
+from ..lattice.members.laws import Number
+from . import ranks
+
+# By this much the second copy of a cell is moved, so that what is not zero can be told by staying put.
+SHAKE = ranks.SURELY_ZERO
+
+
+class Spaces(Protocol):
+    """The last two axes of an array are a matrix's. Any before them belong to the number system."""
+
+    root2: Number
+
+    def zeros(self, *shape: int) -> np.ndarray: ...
+
+    def matmul(self, left: np.ndarray, right: np.ndarray) -> np.ndarray: ...
+
+    def null_space(self, matrix: np.ndarray) -> np.ndarray:
+        """A basis, in columns."""
+
+    def conditioned(self, basis: np.ndarray) -> np.ndarray:
+        """A basis of the same space that is fit to compute with."""
+
+
+def rank(spaces: Spaces, matrix: np.ndarray) -> int:
+    return matrix.shape[-1] - spaces.null_space(matrix).shape[-1]
+
+
+def identity(spaces: Spaces, size: int) -> np.ndarray:
+    return spaces.zeros(size, size) + np.eye(size, dtype=int).astype(spaces.zeros().dtype)
+
+
+class ShakenSpaces:
+    """Floating point, on pairs: each array holds a result, and the same result for the shaken cell.
+
+    Long cells and nearly singular ones magnify rounding by an unknown factor, and magnify the shake by the
+    same. So a singular value is divided by that factor before it is held against the gap of `ranks`.
+    Matrices must have no units, and a natural size of 1.
+    """
+
+    root2 = 2**0.5
+
+    def __init__(self) -> None:
+        self.doubt = 0.0  # a value inside the gap, or 0 if every rank was clear
+
+    def zeros(self, *shape: int) -> np.ndarray:
+        return np.zeros((2, *shape))
+
+    def matmul(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        return left @ right
+
+    def significance(self, values: np.ndarray) -> np.ndarray:
+        """The size of each value, over the factor by which it magnifies a change of the cell."""
+        return np.abs(values[0]) * SHAKE / np.maximum(np.abs(values[1] - values[0]), SHAKE)
+
+    def count_nonzero(self, descending: np.ndarray) -> int:
+        """How many of these singular values, (2, ·), are not zero."""
+        significance = self.significance(descending)
+        self.doubt = self.doubt or ranks.unclear_value(significance)
+        return int(np.flatnonzero(significance > ranks.CUT).max(initial=-1)) + 1
+
+    def null_space(self, matrix: np.ndarray) -> np.ndarray:
+        values, vectors = ranks.ascending_svd(matrix)
+        return vectors[..., : matrix.shape[-1] - self.count_nonzero(values[:, ::-1])]
+
+    def conditioned(self, basis: np.ndarray) -> np.ndarray:
+        return np.linalg.qr(basis)[0]
+
+    def beyond(self, span: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """What is left of `columns` outside the range of `span`."""
+        left, values, _ = np.linalg.svd(span, full_matrices=False)
+        basis = left[..., : self.count_nonzero(values)]
+        return columns - basis @ (basis.mT @ columns)
