@@ -56,11 +56,12 @@ def sample_from(lattice: Lattice, arguments: argparse.Namespace) -> Sample:
 def tested_sample_from(lattice: Lattice, arguments: argparse.Namespace, test: str) -> SampleResult:
     """That sample, solved as a lattice in one of the standard tests."""
     from ..samples.cutting import cut_box
-    from ..samples.experiments import experiment
-    from ..samples.sample import Sample
+    from ..samples.experiments import run_experiment
+    from ..samples.result import SampleResult
 
     cut = cut_box(*_graded_box(lattice, arguments))
-    return Sample(cut).solve(experiment(cut, test).fix)
+    plan, solution = run_experiment(cut, test)
+    return SampleResult(cut, plan.conditions, "lattice", solution)
 
 
 def _graded_box(lattice: Lattice, arguments: argparse.Namespace) -> tuple[Grading, Box]:

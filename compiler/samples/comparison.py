@@ -7,9 +7,8 @@ import numpy as np
 
 from ..runtime.errors import InputError
 from .box import Box
-from .conditions import read_conditions
 from .cutting import Cut, cut_box
-from .experiments import Experiment, experiment
+from .experiments import Experiment, run_experiment
 from .grading import Grading
 from .solution import Solution
 from .solving import check_model, solve
@@ -26,14 +25,14 @@ class Comparison:
     refusals: dict[str, str]
 
     def stiffness(self, model: str) -> float:
-        """The grip's force over its travel."""
-        return 2 * self.solutions[model].energy / self.experiment.travel**2
+        """The force over the displacement."""
+        return self.experiment.stiffness(self.solutions[model])
 
     def motion_error(self, model: str) -> float:
         """The root mean square of the error in the nodes' displacements, over that of the lattice's."""
         d, joined = self.cut.cell.dimension, self.cut.present[:, 0]
         found, exact = (self.solutions[name].motion[joined, :d] for name in (model, "lattice"))
-        return float(np.linalg.norm(found - exact) / np.linalg.norm(exact))
+        return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) or 1))
 
     @property
     def size_text(self) -> str:
@@ -47,13 +46,12 @@ def compare(grading: Grading, box: Box, test: str, models: Sequence[str] | None 
     for model in models or ():
         check_model(model)
     cut = cut_box(grading, box)
-    plan = experiment(cut, test)
-    conditions = read_conditions(cut, plan.fix, None)
-    solutions, refusals = {"lattice": solve(cut, conditions, "lattice")}, {}
+    plan, exact = run_experiment(cut, test)
+    solutions, refusals = {"lattice": exact}, {}
     for model in _distinct_models(cut) if models is None else models:
         try:
             if model not in solutions:
-                solutions[model] = solve(cut, conditions, model)
+                solutions[model] = solve(cut, plan.conditions, model)
         except InputError as refusal:
             refusals[model] = str(refusal)
     return Comparison(test, cut, plan, solutions, refusals)
@@ -79,7 +77,7 @@ def comparison_text(comparisons: Sequence[Comparison]) -> str:
         )
         for model, solution in list(found.solutions.items())[1:]:
             stiffness = found.stiffness(model)
-            error = f"{stiffness / exact - 1:+.1%}" if exact else ""
+            error = f"{stiffness / exact - 1:+.1%}" if 0 < exact < np.inf else ""
             remark = "" if solution.converged else "not converged"
             table.append(
                 ("", "", model, f"{stiffness:.4g}", error, f"{found.motion_error(model):.1%}", remark)
@@ -88,12 +86,11 @@ def comparison_text(comparisons: Sequence[Comparison]) -> str:
     rows = [
         "  ".join(f"{x:{side}{width}}" for x, side, width in zip(row, "<><>>><", widths)) for row in table
     ]
-    notes = [
-        "The stiffness is the force over the travel. The error in u is the root mean square over the nodes."
-    ]
+    notes = ["The stiffness is force over displacement. The error in u is a root mean square over the nodes."]
     if any(not found.stiffness("lattice") for found in comparisons):
         notes.append("A stiffness of 0 means that a mechanism of the sample follows the grip.")
     refusals = {model: reason for found in comparisons for model, reason in found.refusals.items()}
     notes += [f"No {model} model: {reason}" for model, reason in refusals.items()]
-    heading = f"{first.cut.cell.name} in {first.test}: {first.experiment.description}."
+    descriptions = dict.fromkeys(found.experiment.description for found in comparisons)
+    heading = f"{first.cut.cell.name} in {first.test}: {'. At some sizes, '.join(descriptions)}."
     return "\n".join([heading, "", *(row.rstrip() for row in rows), "", *notes])

@@ -24,6 +24,10 @@ _FOLLOWING = 1e-11  # the stiffness, beside the members', with which loose ends 
 _DOUBTFUL, _LOST = 1e-4, 0.1  # the shares of the largest force that rounding may reach
 
 
+class DrivenMechanism(InputError):
+    """The load does work on a motion that strains no member."""
+
+
 class _Scaled:
     """The problem without units: the energy is ½|rows @ x|², and the nodes' motion is `x / roots`."""
 
@@ -131,7 +135,8 @@ def solve_lattice(cut: Cut, conditions: Conditions) -> Solution:
         problem, state = _by_the_best_method(cut, conditions)
         _check_rounding(problem, state)
     except SoftMotion as soft:
-        raise InputError(_soft_text(cut, conditions, soft)) from None
+        error = DrivenMechanism if soft.is_mechanism else InputError
+        raise error(_soft_text(cut, conditions, soft)) from None
     except StrainedRigidRow as strained:
         raise InputError(
             f"the displacements in fix would strain rigid members, most of all "

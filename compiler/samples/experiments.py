@@ -1,6 +1,8 @@
 """The standard tests: a box of whole cells, a clamped base, and a grip that is moved."""
 
+import math
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import product
 from typing import NamedTuple
 
@@ -9,9 +11,12 @@ import numpy as np
 from ..mechanics.network import member_network
 from ..runtime.errors import InputError, suggestion
 from .box import FACES, Box, checked_box
-from .conditions import FacePart, Fixed, Key
+from .conditions import Conditions, FacePart, Fixed, Key, read_conditions
 from .cutting import Cut
+from .discrete import DrivenMechanism
 from .grading import Grading
+from .solution import Solution
+from .solving import solve
 
 TESTS = ("tension", "compression", "shear", "bending", "indentation")
 USUAL_CELLS = {1: (24,), 2: (16, 8), 3: (8, 4, 4)}
@@ -21,44 +26,65 @@ _MOST_PLANES = 200
 
 
 class Experiment(NamedTuple):
-    """The key `grip` of `fix` moves by `travel` along `axis`."""
+    """A grip that moves by `travel`; or, where that is None, a unit force."""
 
-    fix: dict[Key, Fixed]
-    grip: Key
-    axis: int
-    travel: float
+    conditions: Conditions
+    travel: float | None
     description: str
 
+    def stiffness(self, solution: Solution) -> float:
+        """The force over the displacement on which it works."""
+        if self.travel is not None:
+            return 2 * solution.energy / self.travel**2
+        return 1 / (2 * solution.energy) if solution.energy else math.inf
 
-def experiment(cut: Cut, test: str) -> Experiment:
-    """Each imposes a displacement, so that no loose end is ever loaded."""
+
+def run_experiment(cut: Cut, test: str) -> tuple[Experiment, Solution]:
+    """One of `TESTS`, on the lattice. All but bending impose a displacement, which loads no loose end."""
     if test not in TESTS:
         raise InputError(f"there is no test {test[:60]!r}. {suggestion(test, TESTS)}")
     d, period = cut.cell.dimension, cut.cell.period
     if d == 1 and test not in ("tension", "compression"):
         raise InputError(f"a chain in one dimension has tension and compression, and no {test}")
-    if test == "indentation" and period < d:
-        return _pressed_in_the_middle(cut)
-    # The axis from the base to the grip, the axis of the grip's travel, and its other components.
-    last = period - 1
-    along, axis, others = {
-        "tension": (0, 0, 0.0),
-        "compression": (last, last, 0.0),
-        "shear": (last, 0 if period > 1 else 1, 0.0),
-        "bending": (0, d - 1, None),
-        "indentation": (last, last, None),
-    }[test]
-    base, face = FACES[2 * along : 2 * along + 2]
+    if len(np.intersect1d(*(cut.faces[face] for face in _ends(cut, test)))):
+        raise InputError(f"some nodes belong to both {' and '.join(_ends(cut, test))}. Take a larger box.")
+    if test == "bending":
+        # A force leaves the tip free to turn, even where its face has two rows of nodes.
+        conditions = read_conditions(cut, {"xmin": "clamp"}, {"xmax": -np.eye(d)[-1]})
+        plan = Experiment(
+            conditions, None, f"xmin is clamped; xmax carries a unit force along −{'xyz'[d - 1]}"
+        )
+        with suppress(DrivenMechanism):
+            return plan, solve(cut, conditions, "lattice")
+    plan = _pressed_in_the_middle(cut) if test == "indentation" and period < d else _gripped(cut, test)
+    return plan, solve(cut, plan.conditions, "lattice")
+
+
+def _ends(cut: Cut, test: str) -> tuple[str, ...]:
+    """The base, and the face opposite it."""
+    along = 0 if test in ("tension", "bending") else cut.cell.period - 1
+    return FACES[2 * along : 2 * along + 2]
+
+
+def _gripped(cut: Cut, test: str) -> Experiment:
+    d, (base, face) = cut.cell.dimension, _ends(cut, test)
+    along = cut.box.plane(base)[0]
+    axis = {"shear": 0 if along else 1, "bending": d - 1}.get(test, along)
     sign = 1 if test in ("tension", "shear") else -1
     travel = sign * _TRAVEL * float((cut.box.high - cut.box.low)[along])
-    grip = FacePart(face, _middle(cut.box, last)) if test == "indentation" else face
-    moved = tuple(travel if other == axis else others for other in range(d))
-    what = f"the middle third of {face}" if test == "indentation" else face
-    if others is None:
-        description = f"{base} is clamped; {what} moves along {'xyz'[axis]}, and is otherwise free"
-        return Experiment({base: "clamp", grip: moved}, grip, axis, travel, description)
-    description = f"{base} is clamped; a clamp on {what} moves along {'xyz'[axis]}"
-    return Experiment({base: "clamp", grip: ("clamp", moved)}, grip, axis, travel, description)
+    pushed = tuple(travel if other == axis else None for other in range(d))
+    fix: dict[Key, Fixed] = {base: "clamp"}
+    if test == "indentation":
+        fix[FacePart(face, _middle(cut.box, along))], grip = (
+            pushed,
+            f"a smooth punch on the middle third of {face}",
+        )
+    elif test == "bending":
+        fix[face], grip = pushed, f"{face}, on which a force would drive a mechanism,"
+    else:
+        fix[face], grip = ("clamp", travel * np.eye(d)[axis]), f"a clamp on {face}"
+    description = f"{base} is clamped; {grip} moves along {'' if sign > 0 else '−'}{'xyz'[axis]}"
+    return Experiment(read_conditions(cut, fix, None), travel, description)
 
 
 def _middle(box: Box, axes: int) -> Box:
@@ -76,8 +102,10 @@ def _pressed_in_the_middle(cut: Cut) -> Experiment:
 
     fix: dict[Key, Fixed] = dict.fromkeys(FACES[: 2 * period], "clamp")
     fix[punch] = (*[None] * (d - 1), travel)
-    description = f"{', '.join(FACES[: 2 * period])} are clamped; the middle third moves along {'xyz'[d - 1]}"
-    return Experiment(fix, punch, d - 1, travel, description)
+    description = (
+        f"the {'ends' if period == 1 else 'edges'} are clamped; the middle third moves along −{'xyz'[d - 1]}"
+    )
+    return Experiment(read_conditions(cut, fix, None), travel, description)
 
 
 def box_of_cells(grading: Grading, counts: Sequence[float]) -> Box:

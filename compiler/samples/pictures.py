@@ -74,19 +74,20 @@ class _Painter:
     """One panel for each model, on common scales of length, displacement and colour."""
 
     def __init__(self, comparison: Comparison, colour: str | None) -> None:
-        from ..figures.scene import Scene, camera
+        from ..figures.shapes import Scene, camera
 
         self.comparison, cut = comparison, comparison.cut
         self.patch, d = _patch(cut), cut.cell.dimension
         if not len(self.patch.bars):
             raise InputError(f"{cut.cell.name} has no springs or beams to draw")
-        self.view = (camera(d, *_VIEW) if d > 1 else np.eye(1, 3)).astype(float)
+        self.view = camera(d, *_VIEW) if d > 1 else np.eye(1, 3)
         self.values, self.label = self._colouring(colour)
         exact = comparison.solutions["lattice"].motion
         size = np.ptp(cut.positions, axis=0).max()
         turns = np.linalg.norm(np.diff(exact[self.patch.bars, :d], axis=1), axis=2) / cut.length
         shift = np.linalg.norm(exact[:, :d], axis=1).max()
-        factor = 1 / max(shift / (_LARGEST_SHIFT * size), np.quantile(turns, 0.95) / _LARGEST_TURN)
+        seen = max(shift / (_LARGEST_SHIFT * size), np.quantile(turns, 0.95) / _LARGEST_TURN)
+        factor = 1 / seen if exact.any() and comparison.stiffness("lattice") < np.inf else 0.0
         self.curves = {}
         for model, solution in comparison.solutions.items():
             moved = factor * solution.motion
@@ -135,7 +136,8 @@ class _Painter:
         cut = self.comparison.cut
         palette = colors.LinearSegmentedColormap.from_list("signed", _COLOURS).with_extremes(bad=INK)
         limit = np.quantile(np.abs(self.values["lattice"]), 0.98) or 1.0
-        stroke = float(np.clip(72 * self.inches * cut.length / 7, 0.25, 2.0))
+        slenderness = 20 if cut.cell.dimension == 3 else 10
+        stroke = float(np.clip(72 * self.inches * cut.length / slenderness, 0.25, 1.8))
         panels = part.subplots(self.rows, self.columns, squeeze=False).ravel()
         for axes, (model, curves) in zip(panels, self.curves.items()):
             order = np.argsort(curves[..., 2].mean(axis=1), kind="stable")
@@ -153,7 +155,7 @@ class _Painter:
             axes.add_collection(members)
             x, y = zip(self.low, self.high)
             axes.set(xlim=x, ylim=y, aspect="equal")
-            remark = "" if self.comparison.solutions[model].converged else ", not converged"
+            remark = "" if self.comparison.solutions[model].converged else "\nnot converged"
             axes.set_title(f"{model}: stiffness {self.comparison.stiffness(model):.4g}{remark}", fontsize=10)
             axes.set_axis_off()
         if cut.cell.dimension == 3:
@@ -179,14 +181,13 @@ def _box_edges(cut: Cut) -> np.ndarray:
 def _plot_stiffness(part: SubFigure, comparisons: Sequence[Comparison]) -> None:
     comparisons = sorted(comparisons, key=_length)
     stiffness, error = part.subplots(1, 2)
-    for model, (colour, marker, line) in _STYLES.items():
-        solved = [x for x in comparisons if model in x.solutions and x.solutions[model].converged]
-        style = {"color": colour, "marker": marker, "linestyle": line, "markersize": 5, "label": model}
-        if solved:
-            stiffness.plot([_length(x) for x in solved], [x.stiffness(model) for x in solved], **style)
-        if model != "lattice" and (resisted := [x for x in solved if x.stiffness("lattice")]):
+    for model in _STYLES:
+        solved = [x for x in comparisons if model in x.solutions]
+        _plot_model(stiffness, model, solved, [x.stiffness(model) for x in solved])
+        if model != "lattice":
+            resisted = [x for x in solved if 0 < x.stiffness("lattice") < np.inf]
             errors = [100 * (x.stiffness(model) / x.stiffness("lattice") - 1) for x in resisted]
-            error.plot([_length(x) for x in resisted], errors, **style)
+            _plot_model(error, model, resisted, errors)
     values = np.concatenate([line.get_ydata() for line in stiffness.lines])
     if values.max() > 5 * values.min() > 0:
         stiffness.set_yscale("log")
@@ -194,6 +195,22 @@ def _plot_stiffness(part: SubFigure, comparisons: Sequence[Comparison]) -> None:
     stiffness.legend()
     _label(stiffness, "stiffness", comparisons)
     _label(error, "error in the stiffness (%)", comparisons)
+
+
+def _plot_model(axes: Axes, model: str, comparisons: Sequence[Comparison], values: list[float]) -> None:
+    colour, marker, line = _STYLES[model]
+    doubtful = not all(x.solutions[model].converged for x in comparisons)
+    if comparisons:
+        axes.plot(
+            [_length(x) for x in comparisons],
+            values,
+            color=colour,
+            marker=marker,
+            linestyle=line,
+            markersize=5,
+            fillstyle="none" if doubtful else "full",
+            label=f"{model}, not converged" if doubtful else model,
+        )
 
 
 def _label(axes: Axes, quantity: str, comparisons: Sequence[Comparison]) -> None:

@@ -22,28 +22,34 @@ class Localized:
         )
         return np.asarray(sum(terms))
 
-    def fields(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """l (m, n) and ∇l (m, n, period), with each ρ zero.
+    def _with_gradient(self, operator: Differential, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The operator's values (m, rows), and their gradients (m, rows, period).
 
-        Strains are singular at some corners, and mean nothing below the scale of a member. So within half a
-        member's length of a face they are extrapolated from that depth.
+        Derivatives are singular at some corners of the box and of its zones, and mean nothing below the scale
+        of a member. So within half a member's length of a break, they are extrapolated from that depth.
         """
-        low, high = self.cut.box.low[: self.period], self.cut.box.high[: self.period]
-        depth = np.minimum(self.cut.length, high - low) / 2
-        places = positions[:, : self.period]
-        inner, operator = places.clip(low + depth, high - depth), self.lattice.fields
-        dl = np.stack(
-            [self._apply(differentiated(operator, (i,)), inner) for i in range(self.period)], axis=-1
+        places, axes = positions[:, : self.period], self.found.mesh.axes
+        inner = np.stack(
+            [axis.clear_of_breaks(x, self.cut.length / 2) for axis, x in zip(axes, places.T)], axis=1
         )
-        l = self._apply(operator, inner) + np.einsum("mai,mi->ma", dl, places - inner)
+        slopes = [self._apply(differentiated(operator, (axis,)), inner) for axis in range(self.period)]
+        gradient = np.stack(slopes, axis=-1)
+        return self._apply(operator, inner) + np.einsum("mai,mi->ma", gradient, places - inner), gradient
+
+    def fields(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """l (m, n) and ∇l (m, n, period), with each ρ zero."""
+        l, dl = self._with_gradient(self.lattice.fields, positions)
         rho = (0, len(self.lattice.kernels.fields) - self.lattice.field_count)
         return np.pad(l, ((0, 0), rho)), np.pad(dl, ((0, 0), rho, (0, 0)))
 
     def motion(self) -> np.ndarray:
         """(nodes, width): the macroscopic motion, plus the shifts Y0 l + Y1 ∇l."""
-        cut, kernels = self.cut, self.lattice.kernels
-        carrying = carrying_operator(self.lattice.body, cut.positions)
+        cut, kernels, body = self.cut, self.lattice.kernels, self.lattice.body
+        carrying = carrying_operator(body, cut.positions)
         motion = self._apply(carrying, cut.positions[:, : self.period])[:, : cut.width]
+        if body.body == "solid" and cut.width > body.space:
+            turning = {jet: array[:, body.space :] for jet, array in carrying.items() if jet.axes}
+            motion[:, body.space :] = self._with_gradient(turning, cut.positions)[0]
         numbers = cut.network.unknown_count * len(kernels.fields) * self.period
         for run, values in self.lattice.in_runs(cut.positions, numbers):
             l, dl = self.fields(cut.positions[run])

@@ -21,6 +21,7 @@ from .splines import Axis, Mesh, grid_of
 
 _FIRST_COUNT, _GROWTH = 4, 1.5  # elements along the longest side
 _FEWEST_GRADED, _FEWEST_IN_VAIN = 4, 7  # meshes
+_SLOWEST = 0.75  # the ratio of successive changes that an estimate allows for
 _SLIP = 0.1  # of held nodes, over the largest displacement
 _MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 36_000}
 # By the highest derivative. Stronger grading would lose the softest motions in rounding.
@@ -93,9 +94,12 @@ def _error(steps: list[Equilibrium]) -> float:
         return math.inf
     energies = np.array([step.energy for step in steps[-3:]])
     changes = np.abs(np.diff(energies)) / (energies.max() or 1)
-    # Two meshes can agree by chance, unless they do so to many digits.
-    earlier = changes[0] / 4 if len(changes) == 2 else 1000 * changes[0]
-    return float(max(changes[-1], earlier, steps[-1].penalty / (steps[-1].energy or 1e-300)))
+    breach = steps[-1].penalty / ((steps[-1].energy + steps[-1].penalty) or 1)
+    if len(changes) == 1:  # two meshes can agree by chance, unless they do so to many digits
+        return float(max(1000 * changes[0], breach))
+    # The changes to come, if they shrink as the last did. A sudden drop may be chance too.
+    ratio = min(changes[1] / (changes[0] or 1), _SLOWEST)
+    return float(max(changes[1], changes[1] * ratio / (1 - ratio), changes[0] / 4, breach))
 
 
 def _is_rigid(steps: list[Equilibrium]) -> bool:
@@ -154,15 +158,20 @@ def _warn_of_slipping(cut: Cut, conditions: Conditions, motion: np.ndarray) -> N
     """A displacement holds the mean over the cell's nodes, which a periodic mechanism leaves alone."""
     d = cut.cell.dimension
     largest = np.abs(motion[:, :d]).max()
-    for support in conditions.supports:
-        nodes = support.region.nodes
-        slips = np.nan_to_num(motion[nodes, :d] - conditions.held[nodes, :d])
-        if not support.is_clamp and np.linalg.norm(slips) > _SLIP * largest * math.sqrt(len(nodes)):
-            warn(
-                f"in the reduced model of {cut.cell.name}, the displacement of {support.region.name} holds "
-                "only the mean over a cell, and the mechanism moves the nodes there far from it. The lattice "
-                'is stiffer. To hold the mechanism too, write ("clamp", displacement).'
-            )
+    slips = np.nan_to_num(motion[:, :d] - conditions.held[:, :d])
+    slipping = [
+        support.region.name
+        for support in conditions.supports
+        if not support.is_clamp
+        and np.linalg.norm(slips[support.region.nodes])
+        > _SLIP * largest * math.sqrt(len(support.region.nodes))
+    ]
+    if slipping:
+        warn(
+            f"in the reduced model of {cut.cell.name}, a displacement holds only the mean over a cell, and "
+            f"the mechanism moves the nodes of {', '.join(slipping)} far from it. So the lattice may be much "
+            'stiffer. To hold the mechanism too, write ("clamp", displacement).'
+        )
 
 
 def _unsolved(lattice: Homogenized, mesh: Mesh, model: str, failure: Exception) -> InputError:

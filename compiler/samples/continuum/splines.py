@@ -53,12 +53,17 @@ class Axis:
         sites[np.abs(sites[:, None] - self.breaks).argmin(axis=0)] = self.breaks
         return sites
 
-    def probes(self, places: np.ndarray) -> np.ndarray:
-        """`places`, moved clear of the breaks unless on one, so that a mask's tolerance is harmless."""
+    def clear_of_breaks(self, places: np.ndarray, gap: float) -> np.ndarray:
+        """`places`, each moved to at least `gap` from the breaks around it, or else midway between them."""
         after = np.searchsorted(self.breaks, places).clip(1, len(self.breaks) - 1)
         start, stop = self.breaks[after - 1], self.breaks[after]
-        gap = np.minimum(NEAR * np.ptp(self.breaks), (stop - start) / 2)
-        return np.where(np.isin(places, self.breaks), places, places.clip(start + gap, stop - gap))
+        gaps = np.minimum(gap, (stop - start) / 2)
+        return places.clip(start + gaps, stop - gaps)
+
+    def probes(self, places: np.ndarray) -> np.ndarray:
+        """Where to ask a mask about `places`: on a break or well clear of it, whatever its tolerance."""
+        clear = self.clear_of_breaks(places, NEAR * np.ptp(self.breaks))
+        return np.where(np.isin(places, self.breaks), places, clear)
 
     @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
