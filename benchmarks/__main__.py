@@ -4,7 +4,7 @@ import argparse
 import os
 from importlib import import_module
 
-SECTIONS = ("energy", "bandwidth", "bands", "solver", "latency", "scaling", "builds", "catalogue")
+SECTIONS = ("energy", "bandwidth", "bands", "solver", "latency", "scaling", "builds", "catalogue", "explorer")
 ON_REQUEST = ("large_sweep",)
 
 

@@ -21,6 +21,7 @@ _NAMES = {
     "waves.spectrum": ("BandGaps", "DensityOfStates", "band_gaps", "density_of_states"),
     "waves.zero_modes": ("scan",),
     "figures.drawing": ("draw",),
+    "explorer.opening": ("Explorer", "explore"),
     "samples.sample": ("Sample", "sample"),
     "samples.result": ("SampleResult",),
     "io.cell": ("import_cell",),

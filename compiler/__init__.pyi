@@ -6,6 +6,8 @@ from .api import homogenize as homogenize
 from .api import load as load
 from .api import read as read
 from .engineering.elasticity import elastic_constants as elastic_constants
+from .explorer.opening import Explorer as Explorer
+from .explorer.opening import explore as explore
 from .figures.drawing import draw as draw
 from .homogenization.model import Model as Model
 from .io.catalogue import import_catalogue as import_catalogue

@@ -19,6 +19,7 @@ _COMMAND_MODULES = (
     "sweeping",
     "waves",
     "drawing",
+    "exploring",
     "importing",
     "exporting",
     "sampling",

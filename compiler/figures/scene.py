@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from ..present.canvas import GREY, INK, ORANGE, plain
 from .layers import LAMP, STROKES_IN_A_MEMBER, Layer, layers_of, legend_of
-from .shapes import Scene, camera
+from .shapes import Scene, camera, panel_normals
 
 __all__ = ["Scene", "add_compass", "add_legend", "camera", "extent", "name_nodes", "paint"]
 
@@ -139,10 +139,7 @@ def _paint_in_depth(
 
 def _lighting(panels: np.ndarray) -> np.ndarray:
     """From 0.6 to 1, by how squarely the side of each panel that one sees faces the lamp."""
-    normals = np.cross(panels[:, 1] - panels[:, 0], panels[:, 2] - panels[:, 0])
-    normals *= np.where(normals[:, 2:] < 0, -1, 1)
-    facing = normals @ LAMP / np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
-    return 0.6 + 0.4 * facing.clip(0, 1)
+    return 0.6 + 0.4 * (panel_normals(panels) @ LAMP).clip(0, 1)
 
 
 def _add_translations(axes: Axes, scene: Scene, view: np.ndarray) -> None:

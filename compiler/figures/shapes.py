@@ -11,10 +11,15 @@ from ..lattice.cell import Cell
 from ..lattice.expression import float_evaluator
 from ..runtime.errors import InputError
 from ..runtime.grids import real_array
-from .patch import Patch
+from .patch import Patch, make_patch
 
-# Elevation and azimuth, in degrees. A folded sheet is seen from high up, so that all its panels show.
-_SOLID_VIEW, _SLENDER_VIEW, _SHEET_VIEW = (13.0, -71.0), (17.0, -74.0), (35.0, -64.0)
+# Elevation and azimuth, in degrees.
+_SOLID_VIEW, _SLENDER_VIEW = (13.0, -71.0), (17.0, -74.0)
+# A folded sheet takes the first of these from which every panel shows so much of its area.
+_SHEET_VIEWS = [
+    (float(up), float(around)) for up in range(30, 70, 5) for around in (-70, -80, -55, -105, -20)
+]
+_SHOWN_OF_A_PANEL = 0.3
 _PIECES = {2: 12, 3: 8}  # of a bar, so that it can bend, and pass before one bar and behind another
 _BOW = 0.2  # the height of an arch in a chain, over its length
 _TINY = 1e-300
@@ -142,10 +147,22 @@ def member_diameters(cell: Cell, point: Mapping[str, float]) -> np.ndarray:
 
 
 def usual_view(cell: Cell) -> tuple[float, float]:
-    if cell.period == cell.dimension:
+    """The elevation and the azimuth from which the lattice is seen, unless the user says otherwise."""
+    if cell.period == cell.dimension or cell.dimension < 3:
         return _SOLID_VIEW
-    has_hinges = any(len(member.record.arms) > 2 for member in cell.members)
-    return _SHEET_VIEW if has_hinges and cell.period == 2 else _SLENDER_VIEW
+    patch = make_patch(cell, cell.defaults, None)
+    if not len(patch.panels):
+        return _SLENDER_VIEW
+    normals = panel_normals(patch.places(*cell.geometry(cell.defaults))[patch.panels])
+    shown = [(normals @ camera(3, *angles)[:, 2]).min() for angles in _SHEET_VIEWS]
+    return _SHEET_VIEWS[int(np.argmax(np.minimum(shown, _SHOWN_OF_A_PANEL)))]
+
+
+def panel_normals(corners: np.ndarray) -> np.ndarray:
+    """For triangles (panels, 3, 3): the unit normals, on the side of the positive third axis."""
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals *= np.where(normals[:, 2:] < 0, -1, 1)
+    return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), _TINY)
 
 
 def checked_view(cell: Cell, view: Sequence[float] | None) -> tuple[float, float]:

@@ -1,0 +1,54 @@
+"""From a slider's move to the redrawn page, on the browser's own clock. It needs Playwright and Chromium."""
+
+import numpy as np
+
+import compiler
+from tests.explorer.browsing import browser_tab, control, find_chromium, wait_until_ready
+
+from .timing import duration, header, row
+
+MOVES = 40
+# The clock starts at the key's own time stamp. It stops a frame after the numbers, the picture and both
+# plots have been painted. The command is the last thing that the server sends.
+_TIMER = """() => {
+    const frame = () => new Promise(requestAnimationFrame)
+    const models = ["bands", "polar"].map((name) => Bokeh.documents[0].get_model_by_name(name))
+    const plots = models.map((model) => Bokeh.index.find_one(model))
+    window.redrawn = new Promise((resolve) => {
+        let start
+        addEventListener("keydown", (event) => (start = event.timeStamp), {once: true, capture: true})
+        const watcher = new MutationObserver(async () => {
+            watcher.disconnect()
+            await frame()
+            await Promise.all(plots.map((plot) => plot.ready))
+            await frame()
+            resolve(performance.now() - start)
+        })
+        watcher.observe(document.getElementById("explore_command"), {childList: true})
+    })
+}"""
+
+
+def redraw_times(name: str, parameter: str) -> np.ndarray:
+    """In seconds, for each of MOVES steps of the slider, with the motion playing."""
+    times = []
+    with compiler.explore(name) as explorer, browser_tab() as tab:
+        tab.goto(explorer.url)
+        wait_until_ready(tab)
+        control(tab, parameter, ".noUi-handle").focus()
+        for _ in range(MOVES):
+            tab.wait_for_timeout(50)
+            tab.evaluate(_TIMER)
+            tab.keyboard.press("ArrowRight")
+            times.append(tab.evaluate("window.redrawn") / 1000)
+    return np.array(times)
+
+
+def main() -> None:
+    if not find_chromium():
+        print("Skipped: there is no Chromium on the PATH, or in CHROMIUM.")
+        return
+    header("Slider", "Median redraw", "Nine in ten within", "Slowest")
+    for name, parameter in (("kagome", "phi0"), ("honeycomb", "alpha"), ("octet", "radius")):
+        times = redraw_times(name, parameter)
+        row(f"{name}, `{parameter}`", *map(duration, np.quantile(times, [0.5, 0.9, 1])))

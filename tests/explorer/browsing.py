@@ -1,0 +1,69 @@
+"""Driving the explorer's page in headless Chromium, for the tests and the benchmark."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+PATIENCE = 60_000  # milliseconds, since a page may wait for a build on a busy machine
+_OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+
+def find_chromium():
+    """The setting CHROMIUM, or else a browser on the PATH, or None."""
+    names = [os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome"]
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def browser_tab(width=1366, height=768):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=_OFFLINE)
+        tab = browser.new_page(viewport={"width": width, "height": height})
+        tab.set_default_timeout(PATIENCE)
+        yield tab
+        browser.close()
+
+
+def wait_for_text(tab, selector, text):
+    script = "([selector, text]) => document.querySelector(selector)?.textContent.includes(text)"
+    tab.wait_for_function(script, arg=[selector, text], polling=50)
+
+
+def wait_until_ready(tab):
+    """Until the report and the bands have come, or their reasons for not coming."""
+    script = """() => {
+        const text = (id) => document.getElementById(id).textContent
+        const stale = document.getElementById("waves").classList.contains("stale")
+        return text("report") && !text("busy") && !stale && !text("bands_absent").endsWith("…")
+    }"""
+    tab.wait_for_function(script, polling=50)
+
+
+def control(tab, parameter, part):
+    return tab.locator(f'[data-parameter="{parameter}"] {part}')
+
+
+def type_value(tab, parameter, text):
+    control(tab, parameter, "input").fill(text)
+    control(tab, parameter, "input").press("Enter")
+
+
+def choose(tab, name, value):
+    """In the list of "lattices" or of "motions"."""
+    tab.locator("aside select" if name == "lattices" else "#motions select").select_option(value)
+
+
+def click_bands(tab, along, frequency):
+    script = """([along, frequency]) => {
+        const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("bands"))
+        const {left, top} = view.el.getBoundingClientRect()
+        return [left + view.frame.x_scale.compute(along), top + view.frame.y_scale.compute(frequency)]
+    }"""
+    tab.mouse.click(*tab.evaluate(script, [along, frequency]))
