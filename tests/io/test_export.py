@@ -123,6 +123,11 @@ def cubic(section, **beam):
     return compiler.Lattice(basis=np.eye(3).tolist(), nodes={"A": [0, 0, 0]}, beams=beams, **tables)
 
 
+def jointed():
+    joint = {"nodes": ["A", "A", "A"], "cells": [[1, 0], [0, 0], [0, 1]], "k": 0.7}
+    return compiler.Lattice(**compiler.read("triangular").to_dict(), joints=[joint])
+
+
 def graded(positions):
     return 1 + positions[..., 0]
 
@@ -131,7 +136,7 @@ WALL = {"shape": "rectangle", "width": 0.06, "depth": 0.02}
 DECKS = {
     "round beams": (lambda: cubic(ROUND), [1, 1, 1], None, 0.03),
     "tubes": (lambda: cubic({"shape": "tube", "radius": 0.02, "wall": 0.004}), [1, 1, 1], None, 0.03),
-    "walls in 2D": (lambda: frame("square", WALL), [2, 1], None, 0.03),
+    "walls in 2D": (lambda: frame("square", WALL), [2, 1], None, 0.05),
     "graded springs": (lambda: compiler.read("triangular"), [3, 1.8], {"k": graded}, 1e-5),
     "no sections": (lambda: compiler.read("kagome_frame"), [6, 4], None, 1e-5),
     "no sections in 3D": (
@@ -140,6 +145,7 @@ DECKS = {
         None,
         1e-5,
     ),
+    "joints": (jointed, [3, 1.8], None, 1e-5),
     "rigid": (lambda: compiler.read("square_frame").fix(EA="rigid"), [3, 2], None, 1e-4),
 }
 

@@ -17,7 +17,7 @@ from .members import Members, in_space, members_of
 from .part import Part
 from .settings import Settings
 
-_SOLID_ELEMENTS = 8  # in each beam for CalculiX, which makes them bricks: 4 are 4% too stiff at a clamp
+_SOLID_ELEMENTS = 8  # in each beam for CalculiX, which makes them bricks
 _SHEAR_ELEMENTS = 4  # in each Timoshenko beam for Abaqus
 _TRUSS_SLENDERNESS = 100  # its length over its side. Only E A counts, but CalculiX makes it a brick too.
 _PENALTY = 1e6  # a rigid strain is this much stiffer than the stiffest other
@@ -62,6 +62,7 @@ class _Deck:
         self.elements: list[str] = []
         self.sections: list[str] = []
         self.equations: list[str] = []
+        self.gauges: list[int] = []  # the nodes that carry the equations' values
         self.remarks: dict[str, None] = {}
         members = members_of(part)
         beams = [group for group in members if group.record.turns_nodes]
@@ -108,7 +109,9 @@ class _Deck:
         if self.for_abaqus and "GA" not in beams.properties:
             return "B33", beams.ends[:, None] + 1
         pieces = _SHEAR_ELEMENTS if self.for_abaqus else _SOLID_ELEMENTS
-        shares = np.linspace(0, 1, 2 * pieces + 1)[1:-1, None]
+        # The elements shorten towards the ends, where a weld stiffens the whole of the first brick.
+        corners = (1 - np.cos(np.linspace(0, np.pi, pieces + 1))) / 2
+        shares = np.interp(np.arange(1, 2 * pieces) / 2, np.arange(pieces + 1), corners)[:, None]
         inner = self._add_nodes(in_space(beams.places[:, :1]) + shares * beams.chords[:, None])
         along = np.hstack([beams.ends[:, :1] + 1, inner, beams.ends[:, 1:] + 1])
         nodes = np.stack([along[:, :-1:2], along[:, 1::2], along[:, 2::2]], axis=2)
@@ -189,6 +192,7 @@ class _Deck:
 
     def _add_springs(self, group: Members, weights: np.ndarray, stiffness: np.ndarray) -> None:
         gauges = self._add_nodes(in_space(group.places.mean(axis=1)))
+        self.gauges += gauges.tolist()
         for gauge, ends, table in zip(gauges.tolist(), group.ends.tolist(), weights):
             terms = [gauge, 1, -1.0]
             for end, unknown in np.argwhere(np.abs(table) > 1e-14 * np.abs(table).max()).tolist():
@@ -212,14 +216,15 @@ class _Deck:
             sets["FLAT"] = np.append(sets["NODES"], inner)
         if self.d < 3 and self.for_abaqus and self.has_beam_elements:
             sets["WELDS"] = np.flatnonzero(self.turns)
+        if not self.for_abaqus:  # CalculiX gives a spring's node all three freedoms
+            sets["GAUGES"] = np.array(self.gauges, dtype=int) - 1
         for name, nodes in sets.items():
             if len(nodes):
                 yield f"*NSET, NSET={label(name)}"
                 yield from rows((np.asarray(nodes) + 1).tolist(), 8)
-        if self.d < 3:
-            yield from ("*BOUNDARY", f"FLAT, {self.d + 1}, 3")
-            if len(sets.get("WELDS", ())):
-                yield "WELDS, 4, 5"
+        idle = {"FLAT": f"{self.d + 1}, 3", "WELDS": "4, 5", "GAUGES": "2, 3"}
+        if held := [f"{name}, {freedoms}" for name, freedoms in idle.items() if len(sets.get(name, ()))]:
+            yield from ("*BOUNDARY", *held)
 
     def _step(self) -> Iterator[str]:
         held, loads = self.part.held, self.part.loads
