@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from ..lattice.cell import Parameter
-from ..lattice.expression import ONE, ZERO, Expr
+from ..lattice.expression import ARITHMETIC, FUNCTIONS, ONE, ZERO, Expr, evaluator
 from ..lattice.parser import to_expression
 from .field import Element, Field
 from .formulas import Formulas, Symbolic
@@ -15,6 +15,35 @@ from .matrices import ExactAlgebra
 
 # Where no value of a symbol is known, it takes one of these, which stand in no simple relation.
 _FIRST_VALUE, _VALUE_STEP = 0.3719, 0.0573
+_DIGITS = 30
+
+
+def in_sympy(expression: Expr, symbols: Mapping[str, sympy.Expr]) -> sympy.Expr:
+    functions = {name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS}
+    others = {"^": sympy.Pow, "number": sympy.Rational, "pi": lambda: sympy.pi}
+    return evaluator(ARITHMETIC | functions | others, symbols)(expression)
+
+
+def exact_defaults(parameters: Iterable[Parameter]) -> dict[str, sympy.Expr]:
+    return {parameter.name: in_sympy(parameter.default, {}) for parameter in parameters}
+
+
+def value_at(formula: sympy.Expr, point: Mapping[str, sympy.Expr]) -> float:
+    """At exact values of its symbols. What cancels is 0, and a pole is NaN."""
+
+    if formula.is_Number:
+        return float(formula)
+
+    def evaluated(digits: int) -> sympy.Expr:
+        return formula.xreplace({x: point[x.name].evalf(digits) for x in formula.free_symbols}).evalf(digits)
+
+    rough, fine = evaluated(_DIGITS), evaluated(2 * _DIGITS)
+    if fine.is_extended_real and rough.is_extended_real:
+        if fine == rough or abs(fine - rough) < abs(fine) / 10**8:
+            return float(fine)
+        if abs(fine) < abs(rough):
+            return 0.0
+    return float("nan")
 
 
 class Workspace:

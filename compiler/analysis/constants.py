@@ -1,168 +1,192 @@
-"""Engineering constants from K0, also where it is singular or constrained.
+"""Engineering constants as numbers, at a point or on a grid. `definitions.py` says what they mean."""
 
-Add a vanishing isotropic stiffness δ, and the compliance is `floppy/δ + compliance`: `floppy` projects
-on the strains that cost nothing. A load that does work on those meets no stiffness, and they alone
-set its Poisson's ratio.
-"""
+from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..homogenization.softness import Survey
+from ..lattice.cell import Cell
+from ..lattice.expression import array_evaluator
 from ..lattice.members.laws import cross, dot
-from ..runtime.errors import InputError
-from ..runtime.mandel import MANDEL
+from ..runtime.errors import InputError, warn
+from ..runtime.grids import real_array
+from ..runtime.kinematics import Kinematics
+from .compliance import FEW_DIGITS, NumericResponse, Stiffness, orthonormal_rows
+from .definitions import check_has_directions, directional_constants, named_constants
 
-_NO_STIFFNESS = 1e-13  # of the largest eigenvalue
-_NO_WORK = 1e-18  # the square of a unit load's component along the floppy strains
+if TYPE_CHECKING:
+    from ..homogenization.softness import Survey
+
+Constants = dict[str, np.ndarray]
+_SQUARED_ROUNDING = 1e-24  # below it, a θ's stiffness is that of a mechanism whose strains are rounding
 
 
-def named_constants(
-    d: int,
-    direction: Sequence[Any] | None,
-    transverse: Sequence[Any] | None,
-    root2: Any,
-    modulus: Callable[[list], Any],
-    ratio: Callable[[list, list], Any],
-) -> dict[str, Any]:
-    """The constants by name, from `modulus(stress)` and `ratio(stress, measure)` on Mandel vectors."""
+def field_scales(cell: Cell, values: Mapping[str, ArrayLike]) -> np.ndarray:
+    """For the strains and the enriched θ, values that move the nodes by about their spacing, (…, fields).
 
-    def dyad(a: Sequence[Any], b: Sequence[Any]) -> list:
-        return [a[i] * b[i] if i == j else (a[i] * b[j] + a[j] * b[i]) / root2 for i, j in MANDEL[d]]
+    They come from the geometry at each point, so they follow a change of unit that is made on a grid.
+    """
+    kinematics, evaluate = cell.kinematics, array_evaluator({**cell.defaults, **values})
 
-    def unit(a: Sequence[Any]) -> list:
-        return [x / dot(a, a) for x in dyad(a, a)]
+    def largest(entries: Sequence[np.ndarray]) -> np.ndarray:
+        return np.max(np.abs(np.broadcast_arrays(0.0, *entries)), axis=0)
 
-    def shear(a: Sequence[Any], b: Sequence[Any]) -> Any:
-        return modulus(dyad(a, b)) * dot(a, a) * dot(b, b) / 4
+    with np.errstate(all="ignore"):
+        periods = [largest([evaluate(x) for x in translation]) for translation in cell.basis]
+        spacing = (np.prod(np.broadcast_arrays(*periods), axis=0) / len(cell.positions)) ** (1 / cell.period)
+        reach = largest([spacing, *(evaluate(x) for node in cell.positions for x in node[cell.period :])])
+        scales = [1 / reach if field.per_length else 1.0 for field in kinematics.strain_fields]
+        for mode in cell.modes:
+            if mode.enriched:
+                turns = [k >= cell.dimension for count in cell.freedoms for k in range(count)]
+                motions = [
+                    evaluate(x) / (1 if turn else spacing) for x, turn in zip(chain(*mode.shape), turns)
+                ]
+                scales.append(1 / largest(motions))
+    return np.stack(np.broadcast_arrays(*scales), axis=-1)
 
-    one = root2 / root2
-    axes = [[one * int(i == j) for j in range(d)] for i in range(d)]
-    pairs = [(i, j) for i in range(d) for j in range(d) if i != j]
-    found = {f"E{i + 1}": modulus(unit(axes[i])) for i in range(d)}
-    found |= {f"G{i + 1}{j + 1}": shear(axes[i], axes[j]) for i, j in pairs if i < j}
-    found |= {f"nu{i + 1}{j + 1}": -ratio(unit(axes[i]), unit(axes[j])) for i, j in pairs}
-    found["bulk"] = modulus([one * int(i == j) for i, j in MANDEL[d]])
-    if direction is not None:
-        found["E"] = modulus(unit(direction))
-        if d == 2 or transverse is not None:
-            across = (
-                cross([one], direction)
-                if transverse is None
-                else cross(cross(direction, transverse), direction)
-            )
-            found |= {"G": shear(direction, across), "nu": -ratio(unit(direction), unit(across))}
-    return found
+
+def loaded_fields(cell: Cell, fields: Sequence[str]) -> list[int]:
+    """The strains and the enriched θ. The other θ are mechanisms, which no load reaches."""
+    enriched = [fields.index(mode.name) for mode in cell.modes if mode.enriched]
+    return [*range(cell.kinematics.strain_count), *enriched]
+
+
+def lattice_stiffness(
+    cell: Cell,
+    values: Mapping[str, ArrayLike],
+    fields: Sequence[str],
+    tensors: tuple[np.ndarray, np.ndarray],
+    active: Sequence[int],
+    zero_energy: int,
+) -> Stiffness:
+    """`tensors` are K0 and G at these `values`. `active` lists the independent rows of G."""
+    (K0, G), kept = tensors, loaded_fields(cell, fields)
+    mechanisms = len(fields) - G.shape[-2] - len(kept)
+    return Stiffness(
+        cell.kinematics.strain_count,
+        K0[..., kept, :][..., kept],
+        G[..., list(active), :][..., kept],
+        field_scales(cell, values),
+        zero_energy - mechanisms,
+    )
+
+
+def solid_of(shape: tuple[int, ...], dimension: int | None) -> Kinematics:
+    """What a bare K0 of this shape is read as."""
+    if dimension not in (None, 2, 3):
+        raise InputError(f"dimension is 2 or 3, not {dimension!r}")
+    if len(shape) < 2 or shape[-1] != shape[-2] or shape[-1] < (6 if dimension == 3 else 3):
+        raise InputError(f"K0 has the shape (..., n, n), with at least the strains in n; not {shape}")
+    if dimension is None and shape[-1] not in (3, 6):
+        raise InputError(
+            f"this K0 has {shape[-1]} fields, so some are θ or ρ. "
+            "Pass the lattice or its kernels, which know; or, for a solid with no constraints, "
+            "give `dimension`."
+        )
+    d = dimension or (2 if shape[-1] == 3 else 3)
+    return Kinematics(d, d)
+
+
+def bare_stiffness(K0: np.ndarray, kinematics: Kinematics) -> Stiffness:
+    """Of a solid of which nothing else is known. Each θ is scaled to be as stiff as the strains."""
+    strains = kinematics.strain_count
+    diagonal = np.diagonal(K0, axis1=-2, axis2=-1)
+    with np.errstate(all="ignore"):
+        relative = diagonal / diagonal[..., :strains].max(axis=-1, keepdims=True)
+        rescaled = (np.arange(K0.shape[-1]) >= strains) & (relative > _SQUARED_ROUNDING) & (relative < np.inf)
+        scales = np.where(rescaled, relative**-0.5, 1)
+    return Stiffness(strains, K0, np.zeros((0, K0.shape[-1])), scales, None)
+
+
+def stiffness_constants(
+    stiffness: Stiffness,
+    kinematics: Kinematics,
+    direction: ArrayLike | None = None,
+    transverse: ArrayLike | None = None,
+    named: bool = True,
+) -> tuple[Constants, np.ndarray]:
+    """The constants, and `NumericResponse.softest`. NaN in K0 gives NaN.
+
+    Without `named`, only those along `direction` are computed.
+    """
+    along, across = _components(direction, kinematics), _components(transverse, kinematics)
+    if along is not None and across is not None and not np.all(dot(c := cross(along, across), c) > 0):
+        raise InputError("`transverse` lies along `direction`")
+    with np.errstate(all="ignore"):
+        response = NumericResponse(stiffness)
+        found = named_constants(response, kinematics) if named else {}
+        if along is not None:
+            found |= directional_constants(response, kinematics, along, across)
+        # Adding 0 turns −0 into 0.
+        found = {name: np.where(response.defined, value + 0.0, np.nan)[()] for name, value in found.items()}
+        return found, response.softest
 
 
 def numeric_constants(
     K0: np.ndarray,
     d: int,
     constraints: np.ndarray | None = None,
-    direction: Any = None,
-    transverse: Any = None,
-    *,
-    scales: Sequence[float] | np.ndarray | None = None,
-    zero_energy: int = 0,
-    independent: int | None = None,
-) -> dict[str, np.ndarray]:
-    """The constants on a grid. NaN in `K0` (…, n, n) gives NaN.
-
-    What is known of the lattice sharpens the ranks: typical `scales` of its fields, how many
-    `zero_energy` fields it has at least, and how many `independent` constraints.
-    """
-    n = K0.shape[-1]
-    G = np.zeros((0, n)) if constraints is None else constraints
-    free = n - G.shape[-2]
-    units = np.ones(n) if scales is None else np.asarray(scales)
-    K = K0[..., :free, :free] * units[:free, None] * units[:free]
-    G = G[..., :free] * units[free:, None] * units[:free]
-    defined = np.isfinite(K).all(axis=(-2, -1)) & np.isfinite(G).all(axis=(-2, -1))
-    K, G = (np.where(defined[..., None, None], x, 0) for x in (K, G))
-    floppy, compliance = _compliance(K, G, len(MANDEL[d]), zero_energy, independent)
-
-    def form(matrix: np.ndarray, a: list, b: list) -> np.ndarray:
-        left, right = (np.stack(np.broadcast_arrays(*x), axis=-1) for x in (a, b))
-        return np.einsum("...a,...ab,...b->...", left, matrix, right)
-
-    def work_on_floppy(stress: list) -> np.ndarray:
-        moved = np.einsum("...ab,...b->...a", floppy, np.stack(np.broadcast_arrays(*stress), axis=-1))
-        work = (moved**2).sum(axis=-1)
-        return np.where(work > _NO_WORK * dot(stress, stress), work, 0)
-
-    def yielding(stress: list) -> np.ndarray:
-        value = form(compliance, stress, stress)
-        return np.where(value > 1e-15 * np.abs(compliance).max(axis=(-2, -1)) * dot(stress, stress), value, 0)
-
-    def modulus(stress: list) -> np.ndarray:
-        return np.where(work_on_floppy(stress) > 0, 0, 1 / yielding(stress))
-
-    def ratio(stress: list, measure: list) -> np.ndarray:
-        work, give = work_on_floppy(stress), yielding(stress)
-        elastic = np.where(give > 0, form(compliance, measure, stress) / give, np.nan)
-        return np.where(work > 0, form(floppy, measure, stress) / work, elastic)
-
-    along, across = _components(direction, d), _components(transverse, d)
-    if along is not None and across is not None and not np.all(dot(c := cross(along, across), c) > 0):
-        raise InputError("`transverse` lies along `direction`")
-    with np.errstate(all="ignore"):
-        found = named_constants(d, along, across, 2**0.5, modulus, ratio)
-    return {name: np.where(defined, value + 0.0, np.nan)[()] for name, value in found.items()}
+    zero_energy: int | None = None,
+    independent: int = 0,
+) -> Constants:
+    """Of unconstrained solids in `d` dimensions, which have at least `zero_energy` mechanisms."""
+    kinematics = Kinematics(d, d)
+    free = K0.shape[-1] - (0 if constraints is None else len(constraints))
+    stiffness = bare_stiffness(K0[..., :free, :free], kinematics)._replace(zero_energy=zero_energy)
+    if constraints is not None:
+        stiffness = stiffness._replace(constraints=orthonormal_rows(constraints[:, :free])[:independent])
+    return stiffness_constants(stiffness, kinematics)[0]
 
 
-def survey_constants(survey: Survey) -> dict[str, float]:
-    """The constants at the point of a numerical survey."""
+def warn_of_lost_digits(name: str, count: int) -> None:
+    if count:
+        where = "" if count == 1 else f"at {count} points "
+        warn(
+            f"{name}: {where}K0 has a stiffness below {FEW_DIGITS:g} of its largest, which rounding can "
+            "hardly tell from none. Constants that depend on it have few digits, or are given as those of a "
+            "mechanism. For exact ones, pass the lattice with its parameters fixed, and no values."
+        )
+
+
+def survey_stiffness(survey: Survey) -> Stiffness:
     recipe, softness = survey.recipe, survey.softness
-    found = numeric_constants(
-        recipe.K0,
-        survey.layout.dimension,
-        recipe.constraints,
-        scales=survey.field_scales,
-        zero_energy=len(softness.pivots),
-        independent=len(softness.active),
+    return lattice_stiffness(
+        survey.numeric.network.cell,
+        survey.numeric.point,
+        survey.layout.fields,
+        (recipe.K0, recipe.constraints),
+        softness.active,
+        len(softness.pivots),
     )
-    return {name: float(value) for name, value in found.items()}
 
 
-def _components(direction: Any, d: int) -> list | None:
-    """A direction is a vector (…, d). In 2D a single number is an angle."""
+def survey_constants(
+    survey: Survey, direction: ArrayLike | None = None, transverse: ArrayLike | None = None
+) -> dict[str, float]:
+    """The constants at the point of a numerical survey. Those along many directions are arrays."""
+    found, softest = stiffness_constants(
+        survey_stiffness(survey), survey.layout.kinematics, direction, transverse
+    )
+    if softest < FEW_DIGITS and not survey.doubts():
+        warn_of_lost_digits(survey.numeric.network.cell.name, 1)
+    return {name: value if value.ndim else float(value) for name, value in found.items()}  # type: ignore[misc]
+
+
+def _components(direction: ArrayLike | None, kinematics: Kinematics) -> list[np.ndarray] | None:
+    """A direction is a vector (…, period). In a plane, a single number is an angle."""
     if direction is None:
         return None
-    vector = np.asarray(direction, dtype=float)
+    check_has_directions(kinematics)
+    vector, d = real_array(direction, "a direction"), kinematics.period
     if d == 2 and vector.ndim == 0:
         return [np.cos(vector), np.sin(vector)]
-    if vector.shape[-1:] != (d,) or not (np.abs(vector).max(axis=-1) > 0).all():
+    if vector.shape[-1:] != (d,) or not ((size := np.abs(vector).max(axis=-1, keepdims=True)) > 0).all():
         raise InputError(
             f"a direction is a non-zero vector of shape (..., {d}); for many angles in 2D, use `angle`"
         )
-    return list(np.moveaxis(vector, -1, 0))
-
-
-def _compliance(
-    K: np.ndarray, G: np.ndarray, strains: int, zero_energy: int, independent: int | None
-) -> tuple[np.ndarray, np.ndarray]:
-    free = K.shape[-1]
-    admissible = np.eye(free)
-    if G.shape[-2]:
-        _, values, right = np.linalg.svd(G)
-        rank = (
-            (values > 1e-9 * values[..., :1]).sum(axis=-1) if independent is None else np.array(independent)
-        )
-        forbidden = right * (np.arange(free) < rank[..., None])[..., None]
-        admissible = admissible - forbidden.mT @ forbidden
-        # The forbidden fields are made stiff here, so that they do not pass for mechanisms.
-        size = np.abs(K).max(axis=(-2, -1), keepdims=True)
-        K = admissible @ K @ admissible + np.where(size > 0, size, 1) * (forbidden.mT @ forbidden)
-    values, vectors = np.linalg.eigh(K)
-    soft = (values <= _NO_STIFFNESS * values[..., -1:]) | (np.arange(free) < zero_energy)
-    shapes = (admissible @ vectors)[..., :strains, :]
-    shapes = np.where(np.abs(shapes) > 1e-14, shapes, 0)
-    floppy = (shapes * soft[..., None, :]) @ shapes.mT
-    if free > strains:
-        weights, axes = np.linalg.eigh(floppy)
-        floppy = (axes * (weights > 1e-14)[..., None, :]) @ axes.mT
-    shapes = shapes - floppy @ shapes
-    shapes = np.where(np.abs(shapes) > 1e-14, shapes, 0)
-    return floppy, (shapes / np.where(soft, np.inf, values)[..., None, :]) @ shapes.mT
+    return list(np.moveaxis(vector / size, -1, 0))

@@ -1,307 +1,176 @@
-"""The reduced model as a mechanician would write it: in tr ε and ε^D, with its squares completed."""
+"""The reduced model as a mechanician would write it: as squares, in whichever quantities are shortest.
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+Uniform strains are written in tr ε and ε^D where they are isotropic. Gradients are written in plain
+strains, in displacements, or in amplitudes that are defined beside the model.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
 from ..homogenization.softness import Softness
-from ..runtime.mandel import MANDEL
+from ..runtime.reduced_form import Coordinate, ReducedForm
 from ..runtime.reduction import Reduction, matmul
+from .writing import isotropy
+from .writing.forms import Form, Numbers, Quantity, ReducedModel, Term
+from .writing.quadratic import Quadratic, Square, echelon
+from .writing.spelling import Spelling, collected
+
+# Beyond these, the other spellings cost more to try than they are likely to save.
+_MOST_COORDINATES, _MOST_OPERATIONS = 150, 30
 
 
-class Quantity(NamedTuple):
-    """A scalar or a vector that is linear in the fields, or in their gradients.
-
-    `kind` is "trace", "deviator", "J", "strain", "field" or "amplitude".
-    `derivative` is None, an axis, or "all".
-    """
-
-    kind: str
-    label: str
-    components: tuple[sympy.Expr, ...]
-    derivative: int | str | None = None
+class _Draft(NamedTuple):
+    terms: list[Term]
+    constraints: list[Form]
+    length: int  # how many times it names a quantity
 
 
-Form = tuple[tuple[sympy.Expr, Quantity], ...]
+def write_model(form: ReducedForm, softness: Softness, numbers: Numbers) -> ReducedModel:
+    """`softness` gives the fields, and the gradients of the first amplitudes that stay free."""
+    layout = softness.layout
+    kinematics = layout.kinematics
+    spelling = Spelling(kinematics, layout.fields[: layout.kinematic_count], numbers)
+    amplitudes = _Amplitudes(form.amplitudes, spelling)
+    coordinates = [
+        amplitudes.derivative(z.position, z.axes) if z.amplitude else spelling.field(z.position, z.axes)
+        for z in form.coordinates
+    ]
+
+    def quadratic_in(spelt: list[Form]) -> Quadratic:
+        quadratic = Quadratic(form.energy, spelt, spelling)
+        quadratic.impose(form.constraints)
+        return quadratic
+
+    lame, first = None, None
+    if kinematics.body == "solid" and kinematics.space > 1:
+        invariant = [spelling.in_invariants(z) if z else z for z in coordinates]
+        if isotropy.is_isotropic(quadratic := quadratic_in(invariant)):
+            coordinates, first, lame = invariant, quadratic, isotropy.lame_moduli(quadratic)
+    drafts = [_draft(first or quadratic_in(coordinates), bool(lame))]
+    for respell in _other_spellings(coordinates, spelling):
+        spelt = [respell(z) if z and z[0][1].axes else z for z in coordinates]
+        drafts.append(_draft(quadratic_in(spelt), bool(lame)))
+
+    best = min(drafts, key=lambda draft: draft.length)
+    terms = numbers.shown_terms(best.terms)
+    # Displacements hold only for compatible strains, so the SymPy energy comes from a draft in strains.
+    in_strains = min(drafts[:2], key=lambda draft: draft.length)
+    uniform = numbers.cleaned(form.constraints[:, : layout.kinematic_count], 0.0)
+    return ReducedModel(
+        terms,
+        [numbers.shown(constraint) for constraint in best.constraints],
+        [(a, numbers.shown(parts)) for a, parts in spelling.definitions.items() if a.kind == "amplitude"],
+        [numbers.shown(amplitudes.direction(column)) for column in softness.free_gradients.T],
+        lame,
+        spelling.energy(terms if in_strains is best else numbers.shown_terms(in_strains.terms)),
+        [[numbers.to_sympy(x) for x in row] for row in uniform if np.count_nonzero(row)],
+    )
 
 
-class Term(NamedTuple):
-    """`coefficient * left · right`. The energy is half the sum of the terms."""
+class _Amplitudes:
+    """The amplitudes as sums of the simplest ones that span them, which are often plain strains."""
 
-    coefficient: sympy.Expr
-    left: Form
-    right: Form
+    def __init__(self, rows: np.ndarray, spelling: Spelling) -> None:
+        numbers, count = spelling.numbers, len(rows)
+        self.numbers, self.period = numbers, spelling.kinematics.period
+        rows = rows * spelling.factors
+        sizes = np.array([spelling.size(quantity) for quantity in spelling.fields])
+        # Each row is brought to the size 1, and the identity beside it records what the elimination does.
+        beside = np.hstack([rows, numbers.zeros(count, count) + np.eye(count, dtype=int)])
+        if not numbers.exact:
+            beside /= np.abs(rows * sizes).max(axis=1, keepdims=True, initial=0)
+        pivots, solved = echelon(beside, sizes, numbers)
+        self.simplest = [spelling.named(collected(zip(row, spelling.fields))) for row in solved]
+        self.from_simplest, self.to_simplest = rows[:, pivots], solved[:, len(sizes) :]
 
+    def derivative(self, position: int, axes: tuple[int, ...]) -> Form:
+        row = self.from_simplest[position]
+        return tuple((row[k], self.simplest[k].along(axes)) for k in np.flatnonzero(row))
 
-@dataclass
-class ReducedModel:
-    terms: list[Term] = field(default_factory=list)
-    constraints: list[Form] = field(default_factory=list)  # each is zero
-    definitions: list[tuple[Quantity, Form]] = field(default_factory=list)  # of the amplitudes
-    free_gradients: list[Form] = field(default_factory=list)  # as directions
-    lame: dict[str, sympy.Expr] | None = None
-
-    @property
-    def energy(self) -> sympy.Expr:
-        def parts(form: Form) -> list[sympy.Expr]:
-            return [sympy.Add(*part) for part in zip(*([c * x for x in q.components] for c, q in form))]
-
-        return sympy.Add(
-            *(c * sympy.Add(*map(sympy.Mul, parts(left), parts(right))) / 2 for c, left, right in self.terms)
+    def direction(self, gradients: np.ndarray) -> Form:
+        """A vector of gradients of the first amplitudes, scaled so that its first entry is 1."""
+        numbers = self.numbers
+        given = gradients.reshape(-1, self.period)
+        used = np.flatnonzero(given.astype(bool).any(axis=1))
+        change, given = self.to_simplest[:, used], given[used]
+        vector = numbers.cleaned(
+            matmul(change, given), numbers.magnitudes(change) @ numbers.magnitudes(given)
+        )
+        places = list(zip(*np.nonzero(vector)))
+        return tuple(
+            (vector[k, axis] / vector[places[0]], self.simplest[k].along([int(axis)])) for k, axis in places
         )
 
 
-class Numbers(NamedTuple):
-    """The arithmetic: exact, or floating point with a notion of what is too small to count."""
-
-    one: Any
-    root2: Any
-    to_sympy: Callable[[Any], sympy.Expr]
-    negligible: Callable[[Any, float], bool]  # a value, and the size that it would naturally have
-    field_sizes: np.ndarray
-    length: float
-    modulus: float
+def _other_spellings(coordinates: list[Form], spelling: Spelling) -> Iterator[Callable[[Form], Form]]:
+    graded = {quantity.kind for z in coordinates for _, quantity in z if quantity.axes}
+    coefficients = [c for parts in spelling.definitions.values() for c, _ in spelling.numbers.shown(parts)]
+    affordable = len(coordinates) <= _MOST_COORDINATES and sympy.count_ops(coefficients) <= _MOST_OPERATIONS
+    if graded - {"field"} and affordable:
+        yield spelling.in_strains
+        yield spelling.in_displacements
 
 
-def field_symbols(fields: Sequence[str], d: int) -> tuple[list[sympy.Symbol], list[list[sympy.Symbol]]]:
-    """Symbols for `l`, and for its gradient: `e11_2` is the derivative of `e11` along the second axis."""
-    gradients = [[sympy.Symbol(f"{name}_{i + 1}", real=True) for i in range(d)] for name in fields]
-    return [sympy.Symbol(name, real=True) for name in fields], gradients
+def _draft(quadratic: Quadratic, isotropic: bool) -> _Draft:
+    squares: dict[int, Square] = {}
+    placed: dict[int, list[Term]] = {}  # by the quantity that they start with
+    for block in quadratic.blocks():
+        if not isotropic and _reads_as_stiffness_matrix(quadratic, block):
+            placed[block[0]] = quadratic.monomials(block)
+        else:
+            squares |= quadratic.squares(block)
+    merged = isotropy.take_deviatoric_norm(quadratic, squares) if isotropic else {}
+    merged |= isotropy.take_gradient_norms(quadratic, squares)
+    for k, square in squares.items():
+        form = quadratic.form(square.row)
+        merged[k] = Term(square.coefficient, form, form)
+    placed |= {k: [term] for k, term in merged.items()}
+    terms = [term for k in sorted(placed) for term in placed[k]]
+
+    named: list[Quantity] = [
+        q for form in (*(t.left for t in terms), *quadratic.constraints) for _, q in form
+    ]
+    defined = {quantity.base for quantity in named if quantity.kind == "amplitude"}
+    definitions = sum(1 + len(quadratic.spelling.definitions[amplitude]) for amplitude in defined)
+    return _Draft(terms, quadratic.constraints, len(named) + definitions)
+
+
+def _reads_as_stiffness_matrix(quadratic: Quadratic, block: list[int]) -> bool:
+    """Whether these are uniform strains that are all resisted. Their entries then say more than squares."""
+    quantities = [quadratic.quantities[k] for k in block]
+    if quadratic.spelling.kinematics.body == "rod" or any(q.axes or q.kind == "field" for q in quantities):
+        return False
+    matrix = quadratic.matrix[np.ix_(block, block)].astype(float)
+    roots = np.sqrt(np.abs(np.diag(matrix)))
+    return bool(roots.all()) and np.linalg.matrix_rank(matrix / np.outer(roots, roots), tol=1e-12) == len(
+        block
+    )
+
+
+def second_order_form(K0: np.ndarray, G: np.ndarray, reduction: Reduction, numbers: Numbers) -> ReducedForm:
+    free, (count, period) = len(K0) - len(G), reduction.coupling.shape[1:]
+    coupling = reduction.coupling.reshape(len(K0), count * period)
+    gradient = reduction.gradient.reshape(count * period, count * period)
+    energy = np.block([[K0[:free, :free], coupling[:free]], [coupling[:free].T, gradient]])
+    coordinates = [Coordinate(k) for k in range(free)]
+    coordinates += [Coordinate(k, (axis,), True) for k in range(count) for axis in range(period)]
+    own, amplitudes = numbers.field_sizes[:free], reduction.amplitudes[:, :free]
+    graded = (numbers.magnitudes(amplitudes) * own).max(axis=1, initial=0)
+    sizes = np.concatenate([own, graded.repeat(period) / numbers.length])
+    return ReducedForm(
+        2,
+        tuple(coordinates),
+        numbers.cleaned(energy, numbers.modulus / np.outer(sizes, sizes)),
+        np.hstack([G[:, :free], coupling[free:]]),
+        reduction.mechanisms[:, :free],
+        numbers.cleaned(amplitudes, graded[:, None] / own),
+    )
 
 
 def reduced_model(
     K0: np.ndarray, G: np.ndarray, reduction: Reduction, softness: Softness, numbers: Numbers
 ) -> ReducedModel:
-    isotropic = _Writer(K0, G, reduction, softness, numbers, invariant=True)
-    return (
-        isotropic
-        if isotropic.is_isotropic()
-        else _Writer(K0, G, reduction, softness, numbers, invariant=False)
-    ).write()
-
-
-class _Writer:
-    """The quadratic form in the coordinates z: the strain's, then the θ, then the gradients ∇a."""
-
-    def __init__(
-        self,
-        K0: np.ndarray,
-        G: np.ndarray,
-        reduction: Reduction,
-        softness: Softness,
-        numbers: Numbers,
-        invariant: bool,
-    ) -> None:
-        self.numbers, self.softness, self.invariant, self.model = numbers, softness, invariant, ReducedModel()
-        layout = softness.layout
-        self.d, self.strains, self.free = d, strains, free = (
-            layout.dimension,
-            layout.strain_count,
-            layout.kinematic_count,
-        )
-        self.l, self.dl = field_symbols(layout.fields, d)
-        shears = [numbers.root2] * (strains - d)
-        self.to_fields = np.diag([numbers.one] * d + shears + [numbers.one] * (free - strains)) * numbers.one
-        self.components = [
-            Quantity("strain", f"{i + 1}{j + 1}", (x if i == j else x / sympy.sqrt(2),))
-            for x, (i, j) in zip(self.l, MANDEL[d])
-        ] + [Quantity("field", x.name, (x,)) for x in self.l[strains:free]]
-        self.trace = Quantity("trace", "", (sympy.Add(*self.l[:d]),))
-        self.forms: list[Form] = [((sympy.S.One, quantity),) for quantity in self.components]
-        self.amplitudes = [
-            self._amplitude(row[:free], index) for index, row in enumerate(reduction.amplitudes)
-        ]
-        if invariant:
-            # z starts with tr ε, ε11 − ε22 and, in 3D, ε11 + ε22 − 2 ε33.
-            rows = np.array([[1, 1], [1, -1]] if d == 2 else [[1, 1, 1], [1, -1, 0], [1, 1, -2]])
-            self.to_fields[:d, :d] = [
-                [numbers.one * int(x) / int(row @ row) for x, row in zip(column, rows)] for column in rows.T
-            ]
-            self.forms[:d] = [
-                tuple((sympy.Integer(x), q) for x, q in zip(row, self.components) if x) for row in rows
-            ]
-            self.forms[0] = ((sympy.S.One, self.trace),)
-        self.forms += [
-            ((sympy.S.One, self._gradient(a, axis)),) for a in self.amplitudes for axis in range(d)
-        ]
-
-        count, T = len(self.amplitudes) * d, self.to_fields
-        coupling = reduction.coupling.reshape(len(K0), count)
-        side = matmul(T.T, coupling[:free])
-        self.Q = np.block(
-            [
-                [matmul(matmul(T.T, K0[:free, :free]), T), side],
-                [side.T, reduction.gradient.reshape(count, count)],
-            ]
-        )
-        sizes = np.abs(softness.pivots) @ numbers.field_sizes[:free] / numbers.length
-        self.sizes = np.concatenate([numbers.field_sizes[:free], sizes.repeat(d)])
-        self.Q = self.Q * numbers.one
-        self.bound = self._impose(np.hstack([matmul(G[:, :free], T), coupling[free:]]) * numbers.one)
-        self._clean()
-
-    def _form(self, row: Iterable[Any], sizes: Iterable[float], forms: Sequence[Form]) -> Form:
-        sums: dict[Quantity, sympy.Expr] = {}
-        for x, size, form in zip(row, sizes, forms):
-            for c, quantity in () if self.numbers.negligible(x, size) else form:
-                sums[quantity] = sums.get(quantity, 0) + c * self.numbers.to_sympy(x)
-        return tuple((c, quantity) for quantity, c in sums.items() if c != 0)
-
-    def _amplitude(self, row: np.ndarray, index: int) -> Quantity:
-        sizes = self.numbers.field_sizes[: self.free]
-        form = self._form(
-            matmul(row[None], self.to_fields)[0],
-            np.abs(self.softness.pivots[index]) @ sizes / sizes,
-            self.forms,
-        )
-        if all(c == 1 for c, _ in form) and len(form) == 1:
-            return form[0][1]
-        if form == tuple((1, quantity) for quantity in self.components[: self.d]):
-            return self.trace
-        value = sympy.Add(*(c * quantity.components[0] for c, quantity in form))
-        self.model.definitions.append((quantity := Quantity("amplitude", str(index + 1), (value,)), form))
-        return quantity
-
-    def _gradient(self, a: Quantity, axis: int | str) -> Quantity:
-        axes = range(self.d) if isinstance(axis, str) else [axis]
-        components = (a.components[0].xreplace({x: dx[i] for x, dx in zip(self.l, self.dl)}) for i in axes)
-        return a._replace(components=tuple(components), derivative=axis)
-
-    def _is_zero(self, x: Any, i: int, j: int) -> bool:
-        return self.numbers.negligible(x, self.numbers.modulus / self.sizes[i] / self.sizes[j])
-
-    def _clean(self) -> None:
-        for (i, j), x in np.ndenumerate(self.Q):
-            if x and self._is_zero(x, i, j):
-                self.Q[i, j] = 0 * x
-
-    def _impose(self, rows: np.ndarray) -> list[int]:
-        """Uses the constraints to remove coordinates from the form, and returns those."""
-        bound: list[int] = []
-        solved = rows[:0]
-        natural = 1.0 if rows.dtype == object else np.abs(rows * self.sizes).max(initial=0)
-        for k in range(len(self.Q)):
-            usable = [
-                i
-                for i, x in enumerate(rows[:, k])
-                if not self.numbers.negligible(x, 1e3 * natural / self.sizes[k])
-            ]
-            if usable:
-                row = rows[max(usable, key=lambda i: abs(float(rows[i, k])))]
-                row = row / row[k]
-                rows, solved = (
-                    rows - np.outer(rows[:, k], row),
-                    np.vstack([solved - np.outer(solved[:, k], row), row]),
-                )
-                bound.append(k)
-        for k, row in zip(bound, solved):
-            self.model.constraints.append(self._form(row, self.sizes[k] / self.sizes, self.forms))
-            self.Q = self.Q - np.outer(self.Q[:, k], row)
-            self.Q = self.Q - np.outer(row, self.Q[k])
-        return bound
-
-    def _deviatoric_weights(self) -> list[Any]:
-        """2 ε^D:ε^D is the sum of these times the squares of the deviatoric coordinates."""
-        one = self.numbers.one
-        return [one, one * 4] if self.d == 2 else [one, one / 3, *[one * 4] * 3]
-
-    def is_isotropic(self) -> bool:
-        mu, block = self.Q[1, 1], self.Q[: self.strains, : self.strains]
-        expected = np.diag([block[0, 0], *(mu * w for w in self._deviatoric_weights())])
-        bound = len(set(self.bound) & set(range(1, self.strains)))
-        lopsided = 0 < bound < self.strains - 1 or any(
-            len(form) > 1 and form[0][1] == self.trace for form in self.model.constraints
-        )
-        return not lopsided and all(self._is_zero(x, 0, 0) for x in (block - expected).flat)
-
-    def write(self) -> ReducedModel:
-        numbers, model, Q = self.numbers, self.model, self.Q
-        if self.invariant:
-            mu, bulk = numbers.to_sympy(Q[1, 1]), numbers.to_sympy(Q[0, 0])
-            first = Q[0, 0] - Q[1, 1] * 2 / self.d
-            model.lame = {
-                "lambda": sympy.S.Zero if self._is_zero(first, 0, 0) else numbers.to_sympy(first),
-                "mu": mu,
-                "bulk": bulk,
-            }
-            model.lame |= dict.fromkeys(["lambda", "bulk"] * (0 in self.bound), sympy.oo)
-            model.lame |= {"mu": sympy.oo, "lambda": sympy.nan} if 1 in self.bound else {}
-        squares: dict[int, tuple[Any, np.ndarray]] = {}
-        for k in range(len(Q)):
-            plain = (
-                not self.invariant and k < self.strains and not any(Q[: self.strains, self.strains :].flat)
-            )
-            for j in range(k, self.strains) if plain else ():
-                if Q[k, j]:
-                    model.terms.append(
-                        Term(numbers.to_sympy(Q[k, j] * (1 + (j > k))), self.forms[k], self.forms[j])
-                    )
-            if self.Q[k, k] and not plain:
-                squares[k] = self.Q[k, k], self.Q[k] / self.Q[k, k]
-                self.Q = self.Q - np.outer(self.Q[k], squares[k][1])
-                self._clean()
-        merged = self._deviatoric_norm(squares) | self._gradient_norms(squares)
-        for k in sorted(squares.keys() | merged.keys()):
-            if k in merged:
-                model.terms.append(merged[k])
-            else:
-                form = self._form(squares[k][1], self.sizes[k] / self.sizes, self.forms)
-                model.terms.append(Term(numbers.to_sympy(squares[k][0]), form, form))
-        gradients = slice(self.free, None)
-        for direction in self.softness.free_gradients.T:
-            model.free_gradients.append(self._form(direction, [1e3] * len(direction), self.forms[gradients]))
-        return model
-
-    def _deviatoric_norm(self, squares: dict[int, tuple[Any, np.ndarray]]) -> dict[int, Term]:
-        """Takes the deviatoric squares out of `squares`, if they are ε^D:ε^D or ‖J:ε^D + c ∇a‖²."""
-        places = range(1, self.strains)
-        if not self.invariant or any(k not in squares for k in places):
-            return {}
-        form: Form
-        mu, e = squares[1][0], [quantity.components[0] for quantity in self.components]
-        if not any(x for k in places for x in squares[k][1][self.strains :]):
-            parts = [x - self.trace.components[0] / self.d for x in e[: self.d]] + self.l[
-                self.d : self.strains
-            ]
-            coefficient, form = mu * 2, ((sympy.S.One, Quantity("deviator", "", tuple(parts))),)
-        elif self.d == 2:
-            # J:ε^D = (ε22 − ε11, 2 ε12), Audoly et al. (4.26).
-            first, second = -squares[1][1], squares[2][1] * 2
-            along, sizes = first[self.free :: 2], 1 / self.sizes[self.free :: 2]
-            strays = [
-                *first[3 : self.free],
-                *second[3 : self.free],
-                *first[self.free + 1 :: 2],
-                *second[self.free :: 2],
-            ]
-            if any(strays) or not all(
-                map(self.numbers.negligible, along - second[self.free + 1 :: 2], sizes)
-            ):
-                return {}
-            gradients = [((sympy.S.One, self._gradient(a, "all")),) for a in self.amplitudes]
-            coefficient = mu
-            form = (
-                (sympy.S.One, Quantity("J", "", (e[1] - e[0], 2 * e[2]))),
-                *self._form(along, sizes, gradients),
-            )
-        else:
-            return {}
-        for k in places:
-            del squares[k]
-        return {1: Term(self.numbers.to_sympy(coefficient), form, form)}
-
-    def _gradient_norms(self, squares: dict[int, tuple[Any, np.ndarray]]) -> dict[int, Term]:
-        """Likewise for each ‖∇a‖²."""
-        merged = {}
-        for a, first in zip(self.amplitudes, range(self.free, len(self.Q), self.d)):
-            places = range(first, first + self.d)
-            alone = all(k in squares and sum(map(bool, squares[k][1])) == 1 for k in places)
-            if alone and all(self._is_zero(squares[k][0] - squares[first][0], k, k) for k in places):
-                form = ((sympy.S.One, self._gradient(a, "all")),)
-                merged[first] = Term(self.numbers.to_sympy(squares[first][0]), form, form)
-                for k in places:
-                    del squares[k]
-        return merged
+    return write_model(second_order_form(K0, G, reduction, numbers), softness, numbers)

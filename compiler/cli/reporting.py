@@ -2,20 +2,39 @@
 
 import argparse
 import json
-from typing import Any
 
 from ..api import classify
-from .options import add_command, add_lattice_arguments, lattice_from
+from ..lattice.values import split_list
+from ..runtime.errors import InputError
+from .options import Commands, add_command, add_lattice_arguments, lattice_from
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     parser = add_command(commands, "report", "classify a lattice, and state its continuum model", _report)
     add_lattice_arguments(parser)
+    parser.add_argument("values", nargs="*", metavar="NAME=VALUE", help="a parameter's value, as with --set")
     parser.add_argument("--format", choices=("text", "latex", "json"), default="text", help="default: text")
+    more = parser.add_argument_group("further sections")
+    more.add_argument("--energy", action="store_true", help="the whole energy, to order 2")
+    more.add_argument("--order", type=int, metavar="N", help="the whole energy, to order N")
+    more.add_argument("--mindlin", action="store_true", help="Mindlin's form, with its boundary term")
+    more.add_argument("--equilibrium", action="store_true", help="the reduced model's equilibrium equations")
 
 
 def _report(arguments: argparse.Namespace) -> None:
+    from .grids import assignments
+
+    for name, text in assignments(arguments.values, "NAME=VALUE").items():
+        if ":" in text or len(split_list(text)) > 1:
+            raise InputError(f"a report takes one value of {name}, not {text!r}. For several, use `sweep`.")
+        arguments.set = [*arguments.set, f"{name}={text}"]
     report = classify(lattice_from(arguments))
+    if arguments.energy or arguments.order is not None:
+        report = report.with_energy(2 if arguments.order is None else arguments.order)
+    if arguments.mindlin:
+        report = report.with_mindlin_form()
+    if arguments.equilibrium:
+        report = report.with_equilibrium()
     if arguments.format == "json":
         print(json.dumps(report.to_dict(), indent=2, allow_nan=False))
     else:

@@ -1,100 +1,119 @@
 """`elastic_constants`, for whatever holds a K0."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..analysis.constants import numeric_constants
-from ..api import LatticeLike, homogenize, kernels_of, load
-from ..runtime.errors import InputError
-from ..runtime.kernels import description_of, library_of
-from ..runtime.tensor_kernels import tensors_at
+from ..analysis.constants import bare_stiffness, solid_of, stiffness_constants
+from ..api import LatticeLike, cell_of, kernels_of, load
+from ..runtime.errors import InputError, warn
+from ..runtime.grids import real_array
+from .on_grids import kernel_constants
+
+if TYPE_CHECKING:
+    from ..runtime.calls import Keyword
+
+Constant = Any  # a SymPy expression, or an array
 
 
 def elastic_constants(
-    source: Any,
-    values: Mapping[str, Any] | None = None,
+    source: object,
+    values: Mapping[str, Keyword] | None = None,
     /,
     *,
-    direction: Any = None,
-    angle: Any = None,
-    transverse: Any = None,
+    direction: ArrayLike | None = None,
+    angle: ArrayLike | None = None,
+    transverse: ArrayLike | None = None,
     dimension: int | None = None,
-    **parameters: Any,
-) -> dict[str, Any]:
-    """Young's moduli `E1`…, shear moduli `G12`…, Poisson's ratios `nu12`… and the `bulk` modulus.
+    **parameters: Keyword,
+) -> dict[str, Constant]:
+    """The engineering constants of a lattice, with its θ free to relax.
 
-    `source` is a lattice, a model, kernels or K0 itself. The results are SymPy expressions for a lattice,
-    a model or a SymPy matrix. They are arrays for kernels, a NumPy array, or a lattice with values of
-    its parameters (keywords, or the mapping `values`), which broadcast.
+    Args:
+        source: a lattice, its name or its path; a `Model`; kernels or a generated package; or K0 itself,
+            as a SymPy matrix or an array (…, n, n).
+        values: values of the parameters, which broadcast. `{}` asks for numbers at the defaults.
+        direction: a vector (…, p), where p counts the translations. It adds `E`, `G` and `nu` along it,
+            and for a plate the bending stiffness `D`.
+        angle: the same, from the x axis, in 2D and for plates.
+        transverse: in 3D, the second direction of `G` and `nu`. Without it there is only `E`.
+        dimension: 2 or 3, for a bare K0. One with 3 fields is read as a 2D solid, and one with 6 as a 3D
+            solid. A 2D K0 with three θ, or a plate's, cannot be told from that: give `dimension=2` for the
+            first, and the lattice or its kernels for a rod or a plate.
+        **parameters: as `values`. A parameter that is named like an argument above must go in `values`.
 
-    `direction` (a vector) or `angle` (2D) adds `E`, `G` and `nu` along it.
-    In 3D the last two need `transverse`.
+    Returns:
+        A dict. A lattice, a model or a SymPy matrix gives closed forms. Kernels, an array, or a lattice with
+        values gives arrays of the broadcast shape. A lattice with no parameters and no closed form gives
+        numbers.
+
+        - Solids: Young's moduli `E1`…; shear moduli `G12`…; `nu12`…, the contraction along 2 under a load
+          along 1; `bulk`; `zener`, which is NaN unless K0 is cubic in the axes; and `universal_anisotropy`.
+          In 2D, moduli are forces per length.
+        - Rods: `EA`, `EI` and `neutral_y`; in 3D `EA`, `EIy`, `EIz`, `EIyz`, `GJ`, `neutral_y` and
+          `neutral_z`. Chains: `EA`, also as `E1`.
+        - Plates: `A11` to `D66` as for a laminate, and `E1`, `E2`, `G12`, `nu12` and `nu21` of A.
+
+        A load that does work on a mechanism has the modulus 0, and that mechanism's Poisson's ratio. One that
+        the constraints carry has an infinite modulus.
+
+    Example:
+        >>> compiler.elastic_constants("kagome")["nu12"]
+        -1
+        >>> compiler.elastic_constants("kagome", k=[1, 2], angle=0.3)["G"].round(4).tolist()
+        [0.2165, 0.433]
     """
-    given = None if values is None and not parameters else {**(values or {}), **parameters}
+    if not isinstance(values, Mapping | None):
+        raise InputError(f"values is a mapping from parameters to numbers, not a {type(values).__name__}")
     if angle is not None and direction is not None:
         raise InputError("give `angle` or `direction`, not both")
-    source = kernels_of(source) or source  # a generated package stands for its kernels
+    if transverse is not None and direction is None:
+        raise InputError("`transverse` goes with a `direction`, in 3D")
+    given = None if values is None and not parameters else {**(values or {}), **parameters}
+    options = {"direction": direction, "angle": angle, "transverse": transverse, "dimension": dimension}
+    used = [name for name, value in options.items() if value is not None and name not in (values or {})]
+
+    kernels = kernels_of(source)
     if isinstance(source, LatticeLike):
-        on_grid = given is not None or np.ndim(angle) > 0 or np.ndim(direction) > 1
-        source = load(source) if on_grid else homogenize(source)
-    if given and not hasattr(source, "method"):
+        _warn_of_clashes(used, cell_of(source).defaults)
+        if given is not None or np.asarray(angle).ndim > 0 or np.asarray(direction).ndim > 1:
+            kernels = load(source)
+    else:
+        _warn_of_clashes(used, getattr(kernels or source, "parameters", ()))
+    if kernels is not None:
+        return kernel_constants(kernels, given or {}, _vector(direction, angle), transverse)
+    if given:
         raise InputError("values of the parameters need a lattice or kernels")
-    K0 = getattr(source, "K0", source)
-    if hasattr(K0, "free_symbols"):
-        return _closed_forms(source, direction if angle is None else angle, transverse, dimension)
-    if angle is not None:
-        direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
-    if callable(K0):
-        return kernel_constants(source, given or {}, direction, transverse)
+    if isinstance(source, LatticeLike) or hasattr(getattr(source, "K0", source), "free_symbols"):
+        from .closed_forms import closed_forms
+
+        return closed_forms(source, (direction if angle is None else angle, transverse), dimension)
     try:
-        K0 = np.asarray(K0, dtype=float)
+        K0 = np.asarray(source, dtype=float)
     except (TypeError, ValueError):
         raise InputError(
             f"expected a lattice, a model, kernels or K0, not a {type(source).__name__}"
         ) from None
-    return numeric_constants(K0, _dimension(K0.shape, dimension), None, direction, transverse)
+    solid = solid_of(K0.shape, dimension)
+    return stiffness_constants(bare_stiffness(K0, solid), solid, _vector(direction, angle), transverse)[0]
 
 
-def kernel_constants(
-    kernels: Any, values: Mapping[str, Any], direction: Any = None, transverse: Any = None
-) -> dict[str, np.ndarray]:
-    facts = description_of(kernels)
-    tensors = tensors_at(library_of(kernels), ("K0", "constraints"), values)
-    return numeric_constants(
-        tensors["K0"],
-        facts.kinematics.space,
-        tensors["constraints"],
-        direction,
-        transverse,
-        scales=facts.field_scales,
-        zero_energy=len(facts.amplitude_pivots),
-        independent=len(facts.active_constraints),
-    )
+def _warn_of_clashes(options: list[str], parameters: Collection[str]) -> None:
+    for name in options:
+        if name in parameters:
+            warn(
+                f"`{name}` is both an argument of elastic_constants and a parameter of this lattice. It was "
+                "taken as the argument, and the parameter keeps its default. To set the parameter, put it in "
+                f'`values`: elastic_constants(source, {{"{name}": ...}}).'
+            )
 
 
-def _closed_forms(source: Any, direction: Any, transverse: Any, dimension: int | None) -> dict[str, Any]:
-    import sympy
-
-    from ..analysis.exact_constants import exact_constants
-    from ..homogenization.exact import PATIENT_BUDGET
-
-    if hasattr(source, "K0"):
-        K0, d, G, point = source.K0, source.dimension, source.constraints, source._point
-    else:
-        K0 = sympy.Matrix(source)
-        d, G, point = _dimension(K0.shape, dimension), sympy.zeros(0, K0.shape[0]), {}
-    return exact_constants(K0, d, G, direction, transverse, point, PATIENT_BUDGET)
-
-
-def _dimension(shape: tuple[int, ...], dimension: int | None) -> int:
-    if len(shape) < 2 or shape[-1] != shape[-2] or shape[-1] < (6 if dimension == 3 else 3):
-        raise InputError(f"K0 has the shape (..., n, n), with at least the strains in n; not {shape}")
-    if dimension is None and shape[-1] not in (3, 6):
-        raise InputError(
-            f"this K0 has {shape[-1]} fields, so some are θ or ρ. "
-            "Pass the lattice or its kernels, which know; "
-            "or, if there are no constraints, give `dimension`."
-        )
-    return dimension or shape[-1] // 3 + 1
+def _vector(direction: ArrayLike | None, angle: ArrayLike | None) -> ArrayLike | None:
+    if angle is None:
+        return direction
+    angles = real_array(angle, "angle")
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)

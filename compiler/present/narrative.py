@@ -2,16 +2,13 @@
 
 from collections import Counter
 
-from ..analysis.findings import Findings
+from ..analysis.findings import Findings, Mechanism
+from ..runtime.kinematics import Kinematics
+from .wording import at_point, counted, first_few, listed
 
-_CONCLUSIONS = {
-    "classical": "So order 0 is the whole model: classical elasticity.",
-    "constrained": "So the model is classical elasticity on the strains that meet the constraints.",
-    "persistent-mechanism": "Once the stiff strains relax, "
-    "their gradients cost nothing either, to second order. "
-    "So gradients do not regularize the model: the mechanisms persist, however they are graded.",
-    "strain-gradient": "Their gradients do cost energy, even once the stiff strains relax. "
-    "So the model needs its strain-gradient terms.",
+_MOST_NAMES = 12
+_ORDINALS = ("", "first", "second", "third")
+_COUPLING = {
     "enriched-coupled": "The strain is coupled to the added fields or their gradients, "
     "so they must be solved for together.",
     "enriched-uncoupled": "The strain is not coupled to the added fields, "
@@ -19,48 +16,127 @@ _CONCLUSIONS = {
 }
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+def mechanism_name(mechanism: Mechanism, kinematics: Kinematics) -> str:
+    """That of a rod, a plate or a chain is stretching, bending or twisting."""
+    if not mechanism.affine or kinematics.body == "solid" and kinematics.space > 1:
+        return mechanism.name
+    moving = [field for field, value in zip(kinematics.strain_fields, mechanism.fields) if value != 0]
+    curvatures = [field for field in moving if field.kind == "curvature"]
+    # Bending about an axis other than the file's stretches that one too, so stretching is named only alone.
+    names = []
+    if any(not field.is_shear for field in curvatures):
+        names.append("bending")
+    if any(field.kind == "twist" or field in curvatures and field.is_shear for field in moving):
+        names.append("twisting")
+    return listed(names) or ("in-plane shear" if all(field.is_shear for field in moving) else "stretching")
 
 
 def decision_path(findings: Findings) -> list[str]:
+    return [*_cell_problem(findings), _uniform_strains(findings), *_gradients(findings), *_order(findings)]
+
+
+def remarks(findings: Findings) -> list[str]:
+    """What limits the report's claims."""
+    sentences = []
+    if findings.point is not None:
+        where = at_point(findings.point)
+        sentences.append(f"The closed form is out of reach, so the coefficients are numbers{where}.")
+    if findings.class_at_special_defaults:
+        sentences.append(
+            "This holds for generic parameters. The defaults are a special value, where the class is "
+            f"{findings.class_at_special_defaults}; fix them (--set) to derive that case."
+        )
+    return [*sentences, *getattr(findings, "remarks", ())]
+
+
+def _cell_problem(findings: Findings) -> list[str]:
     softness, layout = findings.softness, findings.softness.layout
-    enriched = [mode.name for mode in findings.cell.modes if mode.enriched]
-    sentences = [f"Enrichment keeps {', '.join(enriched)} among the fields."] * bool(enriched)
+    sentences = []
+    if enriched := [mode.name for mode in findings.cell.modes if mode.enriched]:
+        sentences.append(f"Enrichment keeps {', '.join(first_few(enriched, _MOST_NAMES))} among the fields.")
     if not layout.rank_deficiency:
-        sentences.append("The cell problem is regular.")
-    else:
-        stresses = len(layout.stress_pivots)
-        parts = [_counted(layout.mechanism_count, "periodic mechanism")] * bool(layout.mechanism_count)
-        parts += [_counted(stresses, "self-stress state") + " of the rigid members"] * bool(stresses)
+        return [*sentences, "The cell problem is regular."]
+    null_vectors = []
+    if layout.mechanism_count:
+        null_vectors.append(counted(layout.mechanism_count, "periodic mechanism"))
+    if layout.stress_pivots:
+        null_vectors.append(counted(len(layout.stress_pivots), "self-stress state") + " of the rigid members")
+    sentences.append(
+        f"The cell problem is singular, with rank deficiency {layout.rank_deficiency}: "
+        f"{listed(null_vectors)}. Each null vector becomes a field."
+    )
+    if layout.stress_pivots:
         sentences.append(
-            f"The cell problem is singular, with rank deficiency {layout.rank_deficiency}: "
-            f"{' and '.join(parts)}. "
-            "Each null vector becomes a field."
+            f"The rigid members put {counted(len(softness.active), 'constraint')} on the fields."
         )
-        if stresses:
-            sentences.append(
-                f"The rigid members put {_counted(len(softness.active), 'constraint')} on the fields."
-            )
-    names = Counter(mechanism.name for mechanism in findings.mechanisms if mechanism.affine)
+    return sentences
+
+
+def _uniform_strains(findings: Findings) -> str:
+    softness, kinematics = findings.softness, findings.cell.kinematics
     if softness.affine:
-        listed = "; ".join(name if count == 1 else f"{name}, {count} times" for name, count in names.items())
-        sentences.append(
-            f"K0 is degenerate, with {_counted(softness.affine, 'affine mechanism')} ({listed})."
-        )
-    else:
-        sentences.append(f"K0 resists every {'admissible ' * bool(softness.active)}strain.")
-    conclusion = _CONCLUSIONS[softness.kind]
-    if softness.affine == 1 and not softness.kind.startswith("enriched"):
-        conclusion = conclusion.replace("heir gradients", "hat mechanism's gradients")
-        conclusion = conclusion.replace(
-            "mechanisms persist, however they are", "mechanism persists, however it is"
-        )
-    sentences.append(conclusion)
+        names = Counter(mechanism_name(m, kinematics) for m in findings.mechanisms if m.affine)
+        kinds = "; ".join(name if count == 1 else f"{name}, {count} times" for name, count in names.items())
+        return f"K0 is degenerate, with {counted(softness.affine, 'affine mechanism')} ({kinds})."
+    if softness.active:
+        return "K0 resists every admissible strain."
+    if kinematics.body == "solid":
+        return "K0 resists every strain."
+    twists = kinematics.space == 3
+    return f"K0 resists all {'stretching, bending and twisting' if twists else 'stretching and bending'}."
+
+
+def _gradients(findings: Findings) -> list[str]:
+    softness = findings.softness
+    sentences = [_conclusion(findings)]
     if softness.locked.any():
         sentences.append("The constraints forbid some of the gradients outright.")
     if softness.regularized and (free := softness.free_gradients.shape[1]):
         sentences.append(
             f"The regularization is partial: {free} of the {len(softness.locked)} gradients stay free."
         )
+    if len(softness.pivots) and hasattr(findings, "graded_mechanisms"):
+        sentences.append(_graded_mechanisms(findings))
     return sentences
+
+
+def _conclusion(findings: Findings) -> str:
+    softness, body = findings.softness, findings.cell.kinematics.body
+    theory = "classical elasticity" if body == "solid" else f"the classical theory of {body}s"
+    whose = "that mechanism's" if softness.affine == 1 else "their"
+    free = f"Once the stiff strains relax, {whose} first gradients cost nothing either."
+    conclusions = {
+        "classical": f"So order 0 is the whole model: {theory}.",
+        "constrained": f"So the model is {theory} on the strains that meet the constraints.",
+        "persistent-mechanism": f"{free} So they do not regularize the model.",
+        "higher-gradient": f"{free} But some higher gradients do cost energy, so the model needs them.",
+        "strain-gradient": f"{whose.capitalize()} gradients do cost energy, even once the stiff strains "
+        "relax. So the model needs its strain-gradient terms.",
+    }
+    return (conclusions | _COUPLING)[softness.kind]
+
+
+def _graded_mechanisms(findings: Findings) -> str:
+    counts = getattr(findings, "graded_mechanisms", None)
+    if counts is None:
+        return (
+            "The cell is too large to count its graded mechanisms, so nothing is known of higher gradients."
+        )
+    start = f"The graded mechanisms of degree 0, 1, 2 and 3 number {listed([*map(str, counts)])}"
+    if 0 in counts:
+        return f"{start}: {_ORDINALS[counts.index(0)]} gradients regularize the lattice."
+    return f"{start}: some persist, up to degree 3."
+
+
+def _order(findings: Findings) -> list[str]:
+    order, is_complete = getattr(findings, "model_order", 2), getattr(findings, "model_is_complete", True)
+    if is_complete is None and len(findings.softness.pivots):
+        return ["Whether the reduced model needs a higher order was not examined."]
+    if is_complete is False:
+        return [
+            f"No reduced model up to order {order} has both the lattice's counts and its long waves. "
+            "The one below is of that order."
+        ]
+    if order > 2:
+        return [f"The reduced model needs order {order} to have those counts and the long waves."]
+    return []

@@ -1,269 +1,195 @@
 """The report on a lattice: as text, LaTeX, JSON and SymPy."""
 
-import math
-import textwrap
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import sympy
 
-from ..analysis.configurations import Verdict
+from ..analysis import details
+from ..analysis.details import Derived, Micropolar, Mindlin, Symmetries, WholeEnergy
 from ..analysis.findings import Findings
-from .narrative import decision_path
-from .notation import Latex, Text, latex_text
-from .summary import matrix_lines, point_text, shape_text
+from ..analysis.writing.equilibrium import Equilibrium
+from ..runtime.errors import InputError
+from ..runtime.tensors import MAX_ORDER
+from . import bodies, energies, sections
+from .data import Data, findings_data
+from .document import Document, Section, Sum, aligned, as_latex, as_markdown, as_text
+from .narrative import decision_path, remarks
+from .notation import Latex, Text
 
-_MAX_LISTED = 12
-_J = "J:ε^D = (ε22 - ε11, 2 ε12)"
+
+@dataclass(frozen=True)
+class _Requested:
+    energy: Derived[WholeEnergy] | None = None
+    mindlin: Derived[Mindlin] | None = None
+    equilibrium: Derived[Equilibrium] | None = None
 
 
 class Report:
-    """What `classify` found. `str(report)` is the text, and Jupyter renders the formulas."""
+    """What `classify` found: the mechanisms, the class, the reduced model and the special values.
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    `str(report)` is the text, and Jupyter renders the formulas. A report does not change: each `with_`
+    method returns one that has a further section, in all formats.
+
+    Example:
+        >>> report = compiler.classify("kagome")
+        >>> report.to_dict()["class"]
+        'persistent-mechanism'
+        >>> print(report.with_equilibrium().to_latex())
+    """
+
+    def __init__(self, findings: Findings, requested: _Requested | None = None) -> None:
+        self._findings, self._requested = findings, requested or _Requested()
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update(state)
+        if "_requested" not in state:
+            # Release 0.1.0 stored fewer findings, so they are found again from the cell.
+            self._findings, self._requested = details.findings_again(self._findings.cell), _Requested()
 
     @property
     def energy(self) -> sympy.Expr:
-        """The reduced model's energy density.
+        """The reduced model's energy density W, in SymPy.
 
-        Its symbols are the parameters, the fields (`e12` is Mandel's), and gradients such as `e11_2`.
+        Its symbols are the parameters, the fields (`e12` is Mandel's, √2 ε12), and their derivatives:
+        `e11_2` is that of `e11` along the second axis, and `e11_12` a second derivative.
+
+        Example:
+            >>> compiler.classify("square").energy
+            e11**2*k/2 + e22**2*k/2
         """
         return self._findings.model.energy
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, as `report --format json` prints it. Closed forms are strings."""
-        found, text = self._findings, Text(abbreviate=False)
-        softness, layout, model = found.softness, found.softness.layout, found.model
+    def with_energy(self, order: int = 2) -> Report:
+        """This report, and the whole energy, with nothing integrated by parts.
 
-        def plain(x: Any) -> Any:
-            if isinstance(x, list):
-                return [plain(entry) for entry in x]
-            return str(x) if found.point is None else _json_number(float(x))
+        Args:
+            order: the most gradients in a term, from 0 to 8.
 
-        def verdict(v: Verdict) -> dict[str, Any]:
-            return {"kind": v.kind, "class": v.continuum}
+        Example:
+            >>> compiler.classify("square").with_energy(4).to_dict()["whole_energy"]["order"]
+            4
+        """
+        if not isinstance(order, int) or not 0 <= order <= MAX_ORDER:
+            raise InputError(f"the order is a whole number from 0 to {MAX_ORDER}, not {order!r}")
+        energy = details.whole_energy(self._findings, order)
+        return Report(self._findings, replace(self._requested, energy=energy))
 
-        return {
-            "name": found.cell.name,
-            "dimension": layout.dimension,
-            "parameters": found.cell.defaults,
-            "fields": list(layout.fields),
-            "rank_deficiency": layout.rank_deficiency,
-            "periodic_mechanisms": softness.periodic,
-            "affine_mechanisms": softness.affine,
-            "constraints": len(layout.stress_pivots),
-            "class": softness.kind,
-            "path": decision_path(found),
-            "exact": found.point is None,
-            "evaluated_at": found.point,
-            "default_is_special": found.class_at_special_defaults is not None,
-            "class_at_defaults": found.class_at_special_defaults or softness.kind,
-            "K0": plain(found.K0),
-            "lame": model.lame and {name: plain(value) for name, value in model.lame.items()},
-            "mechanisms": [
-                {
-                    "name": m.name,
-                    "kind": "affine" if m.affine else "periodic",
-                    "fields": plain(m.fields),
-                    "shifts": plain(m.shifts),
-                }
-                for m in found.mechanisms
-            ],
-            "reduced_energy": str(self.energy),
-            "constraint_equations": [f"{text.form(form)} = 0" for form in model.constraints],
-            "amplitudes": {text.quantity(a): text.form(form) for a, form in model.definitions},
-            "free_gradients": [text.form(form) for form in model.free_gradients],
-            "special_values_searched": found.special_values is not None,
-            "special_values": [
-                {"parameter": v.parameter, "value": v.text, "number": v.number, **verdict(v.verdict)}
-                for v in found.special_values or ()
-            ],
-            "conditions": [
-                {"parameters": list(c.parameters), "condition": f"{c.expression} = 0", **verdict(c.verdict)}
-                for c in found.conditions
-            ],
-            "elastic_constants": {name: _json_number(value) for name, value in found.constants.items()},
-            "relative_density": found.relative_density,
-        }
+    def with_mindlin_form(self) -> Report:
+        """This report, and the energy of order 2 with its second gradients integrated by parts.
 
-    def _remarks(self) -> list[str]:
-        found = self._findings
-        remarks = []
-        if found.point is not None:
-            where = f" at {point_text(found.point)}" * bool(found.point)
-            remarks.append(f"The closed form is out of reach, so the coefficients are numbers{where}.")
-        if found.class_at_special_defaults:
-            remarks.append(
-                "This holds for generic parameters. The defaults are a special value, where the class is "
-                f"{found.class_at_special_defaults}; fix them (--set) to derive that case."
-            )
-        return remarks
+        The modulus of the gradients is then B0 − C0 − C0ᵀ, and the boundary term C0[a,b,i,j] l_a ∂_j l_b n_i.
+        The report says whether that modulus is positive.
 
-    def _special_heading(self) -> str:
-        found = self._findings
-        if found.special_values is None:
-            return "Special values were not sought, since the cell is too large"
-        how = (
-            "" if found.point is None else ", by a numerical search along each parameter with the others held"
-        )
-        return f"{'Special' if found.special_values or found.conditions else 'No special'} values{how}"
+        Example:
+            >>> compiler.classify("triangular").with_mindlin_form().to_dict()["mindlin"]["positive"]
+            False
+        """
+        return Report(self._findings, replace(self._requested, mindlin=details.mindlin_form(self._findings)))
 
-    def _model_lines(self, notation: Text) -> tuple[list[str], list[tuple[str, str]]]:
-        """The signed terms, and (lead-in, equation) for all that goes with them."""
-        model, latex = self._findings.model, isinstance(notation, Latex)
-        terms = [notation.term(term) for term in model.terms] or ["+ 0"]
-        notes = [("subject to", f"{notation.form(form)} = 0") for form in model.constraints]
-        forms = [*(term.left for term in model.terms), *model.constraints]
-        forms += model.free_gradients if self._findings.softness.regularized else []
-        used = {quantity.label for form in forms for _, quantity in form if quantity.kind == "amplitude"}
-        notes += [
-            ("where", f"{notation.quantity(a)} = {notation.form(f)}")
-            for a, f in model.definitions
-            if a.label in used
-        ]
-        if any(quantity.kind == "J" for term in model.terms for _, quantity in term.left):
-            notes.append(
-                (
-                    "where",
-                    r"\mathcal{J}:\varepsilon^D = (\varepsilon_{22} - \varepsilon_{11}, 2\varepsilon_{12})"
-                    if latex
-                    else _J,
-                )
-            )
-        free = (
-            [notation.form(form) for form in model.free_gradients]
-            if self._findings.softness.regularized
-            else []
-        )
-        notes += [
-            ("where", f"{notation.name(c.name)} = {notation.expression(x)}")
-            for x, c in notation.abbreviations.items()
-        ]
-        if model.lame:
-            names = (
-                {"lambda": r"\lambda", "mu": r"\mu", "bulk": r"\kappa"}
-                if latex
-                else {"lambda": "λ", "mu": "μ", "bulk": "bulk"}
-            )
-            moduli = (
-                f"{names[name]} = {notation.expression(x)}"
-                for name, x in model.lame.items()
-                if x != sympy.nan
-            )
-            notes.append(("isotropic at order 0, with", (r",\quad " if latex else ", ").join(moduli)))
-        if free:
-            notes.append(("gradients that stay free lie along", (r";\quad " if latex else "; ").join(free)))
-        return [notation.unsigned(terms[0]), *terms[1:]], notes
+    def with_equilibrium(self) -> Report:
+        """This report, and the reduced model's equilibrium equations in the displacements and the θ.
+
+        Example:
+            >>> compiler.classify("square").with_equilibrium().to_dict()["equilibrium"]["equations"]["u1"]
+            'k u1,11 + f1 = 0'
+        """
+        equations = details.equilibrium_equations(self._findings)
+        return Report(self._findings, replace(self._requested, equilibrium=equations))
+
+    def to_dict(self) -> Data:
+        """Plain data, as `report --format json` prints it. Nothing is shortened or left out.
+
+        Closed forms are strings, in the symbols of `energy`. `docs/reports.md` lists the keys.
+
+        Example:
+            >>> compiler.classify("kagome").to_dict()["graded_mechanisms"]
+            [1, 2, 2, 2]
+        """
+        data = findings_data(self._findings, self._symmetries)
+        formulas = self._body_constants
+        data["stiffnesses"] = formulas and {name: str(x) for name, x in formulas.items()}
+        data["micropolar"] = None
+        if self._micropolar:
+            (rotations, density), point = self._micropolar
+            data["micropolar"] = {
+                "rotations": rotations,
+                "energy": str(density.energy),
+                "evaluated_at": point,
+            }
+        if self._requested.energy:
+            (order, density, _), point = self._requested.energy
+            data["whole_energy"] = {"order": order, "energy": str(density.energy), "evaluated_at": point}
+        if self._requested.mindlin:
+            ((density, boundary), sign, _), point = self._requested.mindlin
+            data["mindlin"] = {
+                "energy": str(density.energy),
+                "boundary": [str(2 * part.energy) for part in boundary],
+                "positive": sign > 0,
+                "evaluated_at": point,
+            }
+        if self._requested.equilibrium:
+            equations, point = self._requested.equilibrium
+            data["equilibrium"] = {"equations": energies.equation_texts(equations), "evaluated_at": point}
+        return data
+
+    def to_latex(self) -> str:
+        """A whole LaTeX document, which needs amsmath alone. Its displays fit the width of an article.
+
+        Example:
+            >>> Path("kagome.tex").write_text(compiler.classify("kagome").to_latex())
+        """
+        return as_latex(self._document(Latex))
 
     def __str__(self) -> str:
-        found, text = self._findings, Text()
-        layout = found.softness.layout
-        lines = [f"{found.cell.name}: {found.softness.kind}", ""]
-        lines += textwrap.wrap(" ".join(decision_path(found) + self._remarks()), 100, break_on_hyphens=False)
-        lines += ["", f"Fields: {', '.join(layout.fields)}"]
-        for m in found.mechanisms[:_MAX_LISTED]:
-            values = ", ".join(
-                f"{name} = {text.expression(x)}" for name, x in zip(layout.fields, m.fields) if x
-            )
-            lines += ["", f"{'Affine' if m.affine else 'Periodic'} mechanism ({m.name}): {values}"]
-            if any(m.shifts):
-                lines += [
-                    f"  {node}" for node in shape_text(found.cell, [text.expression(x) for x in m.shifts])
-                ]
-        if len(found.mechanisms) > _MAX_LISTED:
-            lines += ["", f"... and {len(found.mechanisms) - _MAX_LISTED} more, which --format json lists."]
-        terms, notes = self._model_lines(text)
-        lines += ["", "Reduced model:", f"  2 W = {terms[0]}", *(f"      {term}" for term in terms[1:])]
-        lines += [f"  {lead} {equation}" for lead, equation in notes]
-        if not found.model.lame and len(layout.fields) == layout.strain_count and found.point is not None:
-            lines += [
-                "",
-                "K0:",
-                *matrix_lines("K0", [[text.expression(x) for x in row] for row in found.K0], layout.fields),
-            ]
-        constants = [
-            f"{name}={round(x, 13) if name[0] == 'n' else x:.6g}" for name, x in found.constants.items()
-        ]
-        if found.relative_density is not None:
-            constants.append(f"relative_density={found.relative_density:.6g}")
-        lines += ["", "Engineering constants" + " at the defaults" * bool(found.cell.parameters) + ":"]
-        lines += textwrap.wrap(", ".join(constants), 100, initial_indent="  ", subsequent_indent="  ")
-        rows = [(f"{v.parameter} = {v.text}", v.verdict) for v in found.special_values or ()]
-        rows += [(f"{text.expression(c.expression)} = 0", c.verdict) for c in found.conditions]
-        if found.cell.parameters:
-            lines += ["", self._special_heading() + (":" if rows else ".")]
-        width = min(max((len(place) for place, _ in rows), default=0), 50)
-        lines += [f"  {place:{width}}   {v.kind:14}{v.continuum or ''}".rstrip() for place, v in rows]
-        return "\n".join(lines)
+        return as_text(self._document(Text))
 
     __repr__ = __str__
 
-    def _formulas(self) -> tuple[str, list[tuple[str, str]], list[tuple[str, str]]]:
-        """In LaTeX: the energy, its notes, and the special values."""
-        found, latex = self._findings, Latex()
-        terms, notes = self._model_lines(latex)
-        for m in found.mechanisms[:_MAX_LISTED]:
-            pairs = (
-                f"{latex.name(name)} = {latex.expression(x)}"
-                for name, x in zip(found.softness.layout.fields, m.fields)
-                if x
-            )
-            notes.append(
-                (f"{'affine' if m.affine else 'periodic'} mechanism ({m.name}):", r",\quad ".join(pairs))
-            )
-        # A special value's text is our own, in numbers, pi and a few functions.
-        places = [
-            (f"{latex.name(v.parameter)} = {sympy.latex(sympy.sympify(v.text))}", v.verdict)
-            for v in found.special_values or ()
-        ]
-        places += [(f"{latex.expression(c.expression)} = 0", c.verdict) for c in found.conditions]
-        special = [(place, ", ".join(filter(None, (v.kind, v.continuum)))) for place, v in places]
-        return "2W = {}& " + " \\\\\n  & ".join(terms), notes, special
-
-    def to_latex(self) -> str:
-        """A whole document, which needs amsmath alone."""
-        found, (energy, notes, special) = self._findings, self._formulas()
-        lines = [
-            r"\documentclass{article}",
-            r"\usepackage{amsmath}",
-            r"\allowdisplaybreaks",
-            r"\begin{document}",
-            r"\raggedright",
-        ]
-        lines += [rf"\section*{{{latex_text(found.cell.name)}: {found.softness.kind}}}"]
-        lines += [latex_text(sentence) for sentence in decision_path(found) + self._remarks()]
-        lines += [r"\subsection*{Reduced model}", r"\begin{align*}", energy, r"\end{align*}"]
-        lines += [rf"{latex_text(lead)} $\displaystyle {equation}$\par\smallskip" for lead, equation in notes]
-        if found.cell.parameters:
-            lines += [
-                rf"\subsection*{{{self._special_heading()}}}",
-                *(rf"${place}$: {what}\par" for place, what in special),
-            ]
-        return "\n".join([*lines, r"\end{document}"])
-
     def _repr_markdown_(self) -> str:
-        def prose(text: str) -> str:
-            return "".join(x if x.isalnum() or x in " .,:;()-'=" else f"&#{ord(x)};" for x in text)
+        return as_markdown(self._document(Latex))
 
-        found, (energy, notes, special) = self._findings, self._formulas()
-        blocks = [
-            f"**{prose(found.cell.name)}: {found.softness.kind}**",
-            prose(" ".join(decision_path(found) + self._remarks())),
+    def _repr_latex_(self) -> str | None:
+        (model,) = sections.readable(partial(sections.reduced_model, self._findings), Latex, self._findings)
+        energy = model.blocks[0]
+        return f"$$\\begin{{aligned}}{aligned(energy)}\\end{{aligned}}$$" if isinstance(energy, Sum) else None
+
+    @cached_property
+    def _symmetries(self) -> Symmetries:
+        return details.symmetries(self._findings)
+
+    @cached_property
+    def _micropolar(self) -> Derived[Micropolar] | None:
+        return details.micropolar_terms(self._findings)
+
+    @property
+    def _is_solid(self) -> bool:
+        return self._findings.cell.period == self._findings.cell.dimension > 1
+
+    @cached_property
+    def _body_constants(self) -> dict[str, sympy.Expr] | None:
+        return None if self._is_solid else details.body_constants(self._findings)
+
+    def _document(self, style: type[Text]) -> Document:
+        found, requested = self._findings, self._requested
+        builders: list[Callable[[Text], list[Section]]] = [
+            partial(build, found) for build in (sections.fields, sections.mechanisms, sections.reduced_model)
         ]
-        blocks += [
-            f"$$\\begin{{aligned}}{energy}\\end{{aligned}}$$",
-            *(f"{prose(lead)} ${' '.join(x.split())}$" for lead, x in notes),
-        ]
-        if special:
-            blocks += [
-                f"{self._special_heading()}:",
-                "\n".join(f"- ${' '.join(place.split())}$: {what}" for place, what in special),
-            ]
-        return "\n\n".join(blocks)
-
-    def _repr_latex_(self) -> str:
-        return f"$$\\begin{{aligned}}{self._formulas()[0]}\\end{{aligned}}$$"
-
-
-def _json_number(value: float) -> float | str | None:
-    return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+        if not self._is_solid:
+            builders.append(partial(bodies.stiffnesses, found, self._body_constants))
+        if self._micropolar:
+            builders.append(partial(energies.micropolar, found, self._micropolar))
+        if requested.energy:
+            builders.append(partial(energies.whole_energy, found, requested.energy))
+        if requested.mindlin:
+            builders.append(partial(energies.mindlin, found, requested.mindlin))
+        if requested.equilibrium:
+            builders.append(partial(energies.equilibrium, found, requested.equilibrium))
+        parts = [section for build in builders for section in sections.readable(build, style, found)]
+        parts += sections.symmetry(found, self._symmetries)
+        parts += [*sections.constants(found, style()), *sections.special_values(found, style())]
+        lead = " ".join([*decision_path(found), *remarks(found)])
+        return Document(f"{found.cell.name}: {found.softness.kind}", lead, parts)

@@ -3,20 +3,27 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
+from typing import TypeVar
 
 import numpy as np
 
+from ..analysis.constants import survey_constants
+from ..analysis.definitions import ABD
 from ..analysis.density import relative_density
 from ..homogenization.exact import Derivation
 from ..homogenization.survey import Survey, is_special
 from ..lattice.cell import Cell, expressions
+from .wording import at_point, counted, first_few
 
+Entry = TypeVar("Entry")
 _WIDTH = 110
+_MOST_LISTED = 12
+_ROUNDING = 1e-13
 
 
 def number_text(value: float, scale: float = 0.0) -> str:
     """Six digits, with what is rounding next to `scale` shown as 0."""
-    return "0" if abs(value) <= 1e-13 * scale else f"{value:.6g}"
+    return "0" if abs(value) <= _ROUNDING * scale else f"{value:.6g}"
 
 
 def matrix_lines(name: str, entries: Sequence[Sequence[str]], fields: Sequence[str]) -> list[str]:
@@ -33,51 +40,65 @@ def matrix_lines(name: str, entries: Sequence[Sequence[str]], fields: Sequence[s
     return [*lines, f"  {name} is symmetric, and its other entries are zero."]
 
 
-def point_text(point: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
-
-
 def build_summary(generic: Survey, default: Survey, derivation: Derivation | None, reason: str) -> str:
     cell = generic.numeric.network.cell
     softness = derivation.softness if derivation else generic.softness
-    fields = softness.layout.fields
     members = Counter(member.kind for member in cell.members) | Counter(node=len(cell.positions))
-    counts = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in members.items())
+    counts = ", ".join(counted(count, kind) for kind, count in members.items())
     lines = [
-        f"{cell.name}: {cell.dimension}D, {counts}",
+        f"{cell.name}: {cell.kinematics.title}, {counts}",
         f"  parameters  {', '.join(f'{p.name} = {p.default}' for p in cell.parameters) or 'none'}",
-        f"  fields      {', '.join(fields)}",
+        f"  fields      {', '.join(first_few(softness.layout.fields, 2 * _MOST_LISTED))}",
         f"  class       {softness.kind} (rank deficiency {softness.layout.rank_deficiency}, "
         f"affine mechanisms {softness.affine})",
         f"  method      {'closed-form' if derivation else 'solve'}, {reason}",
     ]
+    where = " at the defaults" if cell.parameters else ""
     if (density := relative_density(cell)) is not None:
-        lines.append(f"  relative density {density:.6g}" + " at the defaults" * bool(cell.parameters))
+        lines.append(f"  relative density {density:.6g}{where}")
+    if cell.kinematics.body != "solid" or cell.dimension == 1:
+        lines.append(f"  stiffness   {_stiffnesses(default)}{where}")
     if is_special(default, generic):
         lines.append(
             f"  The defaults are special: there the class is {default.softness.kind}. "
             "--set derives that case."
         )
-    free = softness.layout.kinematic_count
-    shown = [i for i in range(free) if i < softness.layout.strain_count + len(softness.layout.modes)]
+    return "\n".join([*lines, "", *_stiffness_lines(generic, derivation)])
+
+
+def _stiffnesses(survey: Survey) -> str:
+    """Of a rod, a plate or a chain. A plate's are the diagonal of its ABD matrix."""
+    found = survey_constants(survey)
+    names = [name for name in found if name != "E1"]
+    if survey.layout.kinematics.body == "plate":
+        names = [name for name, (i, j) in ABD.items() if i == j]
+    return ", ".join(f"{name} = {found[name]:.6g}" for name in names if not np.isnan(found[name]))
+
+
+def _stiffness_lines(generic: Survey, derivation: Derivation | None) -> list[str]:
+    softness = derivation.softness if derivation else generic.softness
+    layout = softness.layout
+    shown = range(min(layout.kinematic_count, layout.strain_count + len(layout.modes)))
     if derivation:
         heading = "K0, in closed form"
         entries = [[str(derivation.symbolic(derivation.tensor("K0")[i, j])) for j in shown] for i in shown]
     else:
-        heading = "K0" + f", at {point_text(generic.numeric.point)}" * bool(cell.parameters)
-        K0 = generic.recipe.K0
-        entries = [[number_text(K0[i, j], np.abs(K0).max()) for j in shown] for i in shown]
-    heading += ", on the fields that meet the constraints" * bool(softness.active)
-    heading += " (zero on the other fields)" * (len(shown) < len(fields))
-    return "\n".join([*lines, "", f"{heading}:", *matrix_lines("K0", entries, [fields[i] for i in shown])])
+        heading = f"K0,{at_point(generic.numeric.point)}".removesuffix(",")
+        K0, scales = generic.recipe.K0, np.outer(generic.field_scales, generic.field_scales)
+        natural = np.abs(K0 * scales).max() / scales
+        entries = [[number_text(K0[i, j], natural[i, j]) for j in shown] for i in shown]
+    if softness.active:
+        heading += ", on the fields that meet the constraints"
+    if len(shown) < len(layout.fields):
+        heading += " (zero on the other fields)"
+    return [f"{heading}:", *matrix_lines("K0", entries, layout.fields[: len(shown)])]
 
 
-def shape_text(cell: Cell, entries: Sequence[str]) -> list[str]:
-    """A vector y, a line for each node, without the nodes that stay still."""
+def moving_nodes(cell: Cell, entries: Sequence[Entry]) -> list[tuple[str, Sequence[Entry]]]:
+    """A vector y, node by node, without the nodes that stay still."""
     starts = np.cumsum([0, *cell.freedoms])
     parts = [(name, entries[start:stop]) for name, start, stop in zip(cell.node_names, starts, starts[1:])]
-    moving = [f"{name} = ({', '.join(part)})" for name, part in parts if set(part) != {"0"}]
-    return moving[:12] + [f"... and {len(moving) - 12} more nodes"] * (len(moving) > 12)
+    return [(name, part) for name, part in parts if any(x not in (0, "0") for x in part)]
 
 
 def wrong_rank_deficiency(survey: Survey, claimed: int) -> str:
@@ -97,19 +118,29 @@ def wrong_rank_deficiency(survey: Survey, claimed: int) -> str:
         if column >= layout.kinematic_count:
             lines.append(f"  {field}, a stress in the rigid strains: {', '.join(entries)}")
         elif field not in enriched:
-            lines.append(f"  {field}, a periodic mechanism: {', '.join(shape_text(network.cell, entries))}")
+            nodes = [f"{name} = ({', '.join(part)})" for name, part in moving_nodes(network.cell, entries)]
+            lines.append(f"  {field}, a periodic mechanism: {', '.join(first_few(nodes, _MOST_LISTED))}")
     return "\n".join(lines)
 
 
-def out_of_reach(cell: Cell, why: str) -> str:
-    """Names first the parameters that set the geometry, since they cost the most."""
+def fixing_advice(cell: Cell) -> str:
+    """A sentence that names first the parameters that set the geometry, since they cost the most."""
     geometry = Counter(name for expr in expressions(cell.basis + cell.positions) for name in expr.names)
-    stiffness = Counter(name for expr in expressions(cell.members) for name in expr.names)
-    names = [name for name, _ in geometry.most_common()] + [
-        name for name in stiffness if name not in geometry
-    ]
-    advice = 'Use method="solve" (--method solve), which compiles any cell'
-    if names:
-        example = f"{names[0]}={cell.parameter(names[0]).default}"
-        advice = f"Fix some of {', '.join(names)} (--set {example}, or lattice.fix). Or u{advice[1:]}"
-    return f"the exact derivation of {cell.name} is out of reach: {why}. {advice}."
+    names = sorted(cell.defaults, key=lambda name: -geometry[name])
+    if not names:
+        return ""
+    example = f"{names[0]}={cell.parameter(names[0]).default}"
+    listed = ", ".join(first_few(names, _MOST_LISTED))
+    return f" It may come within reach if you fix some of {listed} (--set {example}, or lattice.fix)."
+
+
+def out_of_reach(cell: Cell, why: str, compiling: bool = True) -> str:
+    """For a closed form that was asked for: as kernels, or else from `homogenize`."""
+    if compiling:
+        way_out = 'Use method="solve" (--method solve), which compiles any cell.'
+    else:
+        way_out = (
+            "For numbers, use compiler.load(lattice), whose kernels give the tensors at any values; or fix "
+            "all the parameters, and homogenize gives them as floats."
+        )
+    return f"the exact derivation of {cell.name} is out of reach: {why}. {way_out}{fixing_advice(cell)}"

@@ -76,7 +76,7 @@ def test_the_short_way_for_frames_agrees_with_the_recipe(tmp_path):
         np.testing.assert_allclose(row["K0"], general.recipe.K0, rtol=1e-9, atol=1e-14)
         assert row["class"] == general.softness.kind
         for key, value in survey_constants(general).items():
-            assert row[key] == pytest.approx(value, rel=1e-7, abs=1e-10)
+            assert row[key] == pytest.approx(value, rel=1e-7, abs=1e-10, nan_ok=True)
 
 
 def test_the_command_writes_a_safe_table(cli, catalogue, tmp_path):

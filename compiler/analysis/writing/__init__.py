@@ -1,0 +1,1 @@
+"""Quadratic forms in the fields and their derivatives, written as a mechanician would."""

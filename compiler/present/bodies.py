@@ -1,0 +1,76 @@
+"""The section on a rod's, a plate's or a chain's own stiffnesses."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import sympy
+
+from ..analysis.definitions import ABD
+from ..analysis.findings import Findings
+from .document import Block, Line, Matrix, Prose, Section
+from .notation import Latex, Text
+
+_LABELS = ("e11", "e22", "2e12", "k11", "k22", "2k12")
+_AGREEMENT = 1e-9
+
+
+def stiffnesses(findings: Findings, exact: Mapping[str, sympy.Expr] | None, notation: Text) -> list[Section]:
+    """`exact` has the constants in closed form, where they are within reach."""
+    if findings.cell.kinematics.body == "plate":
+        return [_plate(findings, exact, notation)]
+    if exact is None:
+        return []  # the engineering constants say all that is known
+    body = "chain" if findings.cell.dimension == 1 else "rod"
+    names = {
+        "EA": "stretching:",
+        "EI": "bending:",
+        "EIy": "bending in the xz plane:",
+        "EIz": "bending in the xy plane:",
+        "EIyz": "their coupling:",
+        "GJ": "twisting:",
+    }
+    blocks: list[Block] = [
+        Line(lead, [f"{notation.constant(name)} = {notation.expression(exact[name])}"])
+        for name, lead in names.items()
+        if name in exact and (name != "EIyz" or exact[name] != 0)
+    ]
+    places = {axis: exact[name] for axis in "yz" if (name := f"neutral_{axis}") in exact}
+    if defined := [f"{axis} = {notation.expression(x)}" for axis, x in places.items() if x is not sympy.nan]:
+        blocks.append(Line("the neutral axis lies at", defined))
+    elif places:
+        blocks.append(Prose("There is no neutral axis, since the rod stretches freely or cannot bend."))
+    return [Section(f"Stiffnesses of the {body}", blocks)]
+
+
+def abd_matrix(constants: Mapping[str, sympy.Expr | float]) -> np.ndarray:
+    matrix = np.empty((6, 6), dtype=object)
+    for name, (i, j) in ABD.items():
+        matrix[i, j] = matrix[j, i] = constants[name]
+    return matrix
+
+
+def _plate(findings: Findings, exact: Mapping[str, sympy.Expr] | None, notation: Text) -> Section:
+    matrix, latex = abd_matrix(exact or findings.constants), isinstance(notation, Latex)
+    entries = [[notation.expression(x) for x in row] for row in matrix]
+    name = r"\mathit{ABD}" if latex else "ABD"
+    blocks: list[Block] = [Matrix(name, entries, _LABELS)]
+    if len(max((entry for row in entries for entry in row), key=len)) > len("-1.23456e-07"):
+        nonzero = [(key, entries[i][j]) for key, (i, j) in ABD.items() if entries[i][j] != "0"]
+        blocks = [Line("", [f"{notation.constant(key)} = {entry}"]) for key, entry in nonzero]
+        blocks.append(Prose("The other entries are zero."))
+    blocks.append(Prose("It is taken about z = 0, and acts on engineering shears, as a laminate's does."))
+    where = " at the defaults" if findings.cell.parameters else ""
+    if (height := _neutral_height(abd_matrix(findings.constants).astype(float))) is not None:
+        blocks.append(
+            Line(f"B vanishes{where} about the neutral plane", [f"z = {notation.expression(height)}"])
+        )
+    return Section("ABD matrix" if exact else f"ABD matrix{where}", blocks)
+
+
+def _neutral_height(matrix: np.ndarray) -> float | None:
+    """The z with B = z A, if there is one."""
+    A, B = matrix[:3, :3], matrix[:3, 3:]
+    if not np.isfinite(matrix).all() or not A.any():
+        return None
+    height = float(np.trace(B) / np.trace(A))
+    return height if np.abs(B - height * A).max() <= _AGREEMENT * np.abs(B).max() else None

@@ -1,0 +1,93 @@
+"""The findings as plain data, for JSON."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from ..analysis.configurations import Verdict
+from ..analysis.details import Symmetries
+from ..analysis.findings import Findings
+from .narrative import decision_path, mechanism_name, remarks
+from .notation import Text
+from .sections import over_width
+
+Data = dict[str, Any]  # as `json.loads` gives it
+
+
+def json_number(value: float) -> float | str | None:
+    """JSON has neither infinity nor NaN."""
+    if math.isnan(value):
+        return None
+    return value if math.isfinite(value) else str(value)
+
+
+def _numbers(values: Mapping[str, float]) -> Data:
+    return {name: json_number(value) for name, value in values.items()}
+
+
+def findings_data(found: Findings, symmetries: Symmetries) -> Data:
+    text, softness, layout, model = Text(whole=True), found.softness, found.softness.layout, found.model
+
+    def plain(x: sympy.Expr) -> float | str | None:
+        return str(x) if found.point is None else json_number(float(x))
+
+    def vector(entries: Sequence[sympy.Expr]) -> list[float | str | None]:
+        return [plain(x) for x in entries]
+
+    def verdict(v: Verdict) -> Data:
+        return {"kind": v.kind, "class": v.continuum}
+
+    counts = getattr(found, "graded_mechanisms", None)
+    stresses, at_point = over_width(found), symmetries.at_point
+    return {
+        "name": found.cell.name,
+        "dimension": found.cell.dimension,
+        "period": found.cell.period,
+        "body": found.cell.kinematics.body,
+        "parameters": found.cell.defaults,
+        "fields": list(layout.fields),
+        "rank_deficiency": layout.rank_deficiency,
+        "periodic_mechanisms": softness.periodic,
+        "affine_mechanisms": softness.affine,
+        "graded_mechanisms": counts and list(counts),
+        "constraints": len(layout.stress_pivots),
+        "class": softness.kind,
+        "model_order": getattr(found, "model_order", 2),
+        "path": decision_path(found),
+        "remarks": remarks(found),
+        "exact": found.point is None,
+        "evaluated_at": found.point,
+        "default_is_special": found.class_at_special_defaults is not None,
+        "class_at_defaults": found.class_at_special_defaults or softness.kind,
+        "K0": [vector(row) for row in found.K0],
+        "lame": model.lame and {name: plain(value) for name, value in model.lame.items()},
+        "symmetry": symmetries.generic and symmetries.generic.name,
+        "symmetry_at_defaults": at_point and {"class": at_point.name, "axes": [*map(list, at_point.axes)]},
+        "mechanisms": [
+            {
+                "name": mechanism_name(m, found.cell.kinematics),
+                "kind": "affine" if m.affine else "periodic",
+                "fields": vector(m.fields),
+                "shifts": vector(m.shifts),
+            }
+            for m in found.mechanisms
+        ],
+        "reduced_energy": str(model.energy),
+        "constraint_equations": [f"{text.form(form)} = 0" for form in model.constraints],
+        "amplitudes": {text.quantity(a): text.form(form) for a, form in model.definitions},
+        "free_gradients": [text.form(form) for form in model.free_gradients],
+        "special_values_searched": found.special_values is not None,
+        "special_values": [
+            {"parameter": v.parameter, "value": v.text, "number": v.number, **verdict(v.verdict)}
+            for v in found.special_values or ()
+        ],
+        "conditions": [
+            {"parameters": list(c.parameters), "condition": f"{c.expression} = 0", **verdict(c.verdict)}
+            for c in found.conditions
+        ],
+        "elastic_constants": _numbers(found.constants),
+        "moduli_over_width": stresses and _numbers(stresses[1]),
+        "relative_density": found.relative_density,
+    }

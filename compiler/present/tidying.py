@@ -1,0 +1,73 @@
+"""Shorter ways to write a closed form."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import combinations
+
+import sympy
+
+from ..algebra.field import PRECISE
+from ..analysis.recognition import closed_form
+
+_WORTH_TRYING = 600  # characters; a longer formula will not become readable
+_LONG_NUMBER = 40  # characters
+_COS, _SIN = sympy.Dummy("cos"), sympy.Dummy("sin")
+
+
+def length(formula: sympy.Expr) -> int:
+    return len(str(formula))
+
+
+@lru_cache(maxsize=4096)
+def shortened(formula: sympy.Expr) -> sympy.Expr:
+    """The same value, with double angles and reduced radicals where those take fewer characters."""
+    if formula.is_Atom or formula.has(sympy.Float):
+        return formula
+    number, rest = formula.as_independent(*formula.free_symbols, as_Add=False)
+    if length(number) > _LONG_NUMBER:
+        formula = min(formula, _recognized(number) * rest, key=length)
+    if length(formula) > _WORTH_TRYING:
+        return formula
+    while True:
+        shortest = min([formula, *_with_double_angles(formula)], key=length)
+        if shortest is formula:
+            return formula
+        formula = shortest
+
+
+def _recognized(number: sympy.Expr) -> sympy.Expr:
+    value = number.evalf(PRECISE.dps + 10)
+    # What is recognized is written by us, in integers, roots and pi.
+    text = closed_form(PRECISE.mpf(value), PRECISE, is_angle=False) if value.is_Float else None
+    return sympy.sympify(text) if text else number
+
+
+def _with_double_angles(formula: sympy.Expr) -> Iterator[sympy.Expr]:
+    """Each way to rewrite one factor of `formula`, or the product of two."""
+    powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(formula)]
+    angles = {function.args[0] for function in formula.atoms(sympy.sin, sympy.cos)}
+    for angle in sorted(angles, key=str):
+        factors = [(f, n) for f, n in powers if n.is_Integer and f.has(sympy.cos(angle), sympy.sin(angle))]
+        moves = [([f], n) for f, n in factors] + [([f, f], int(n / 2)) for f, n in factors if abs(n) > 1]
+        moves += [([f, g], min(m, n, key=abs)) for (f, m), (g, n) in combinations(factors, 2) if m * n > 0]
+        for taken, power in moves:
+            rest = sympy.Mul(formula, *(f**-power for f in taken))
+            for doubled in _doubled(sympy.Mul(*taken), angle):
+                content, primitive = doubled.as_content_primitive()
+                yield sympy.Mul(rest, content**power, primitive**power)
+
+
+def _doubled(factor: sympy.Expr, angle: sympy.Expr) -> list[sympy.Expr]:
+    """A polynomial in the angle's sine and cosine, in those of twice the angle, if its terms are all even."""
+    polynomial = factor.xreplace({sympy.cos(angle): _COS, sympy.sin(angle): _SIN}).as_poly(_COS, _SIN)
+    if polynomial is None or any(sum(powers) % 2 for powers in polynomial.monoms()):
+        return []
+    doubled = sympy.Add(
+        *(
+            c * (_SIN / 2) ** (i % 2) * ((1 + _COS) / 2) ** (i // 2) * ((1 - _COS) / 2) ** (j // 2)
+            for (i, j), c in polynomial.terms()
+        )
+    ).expand()
+    circle, functions = _COS**2 + _SIN**2 - 1, {_COS: sympy.cos(2 * angle), _SIN: sympy.sin(2 * angle)}
+    choices = doubled, sympy.rem(doubled, circle, _COS).expand()
+    return [choice.xreplace(functions) for choice in choices]

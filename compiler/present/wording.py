@@ -1,0 +1,27 @@
+"""Small pieces of English."""
+
+from collections.abc import Mapping, Sequence
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 spring", "2 springs" or "no springs"."""
+    return f"1 {noun}" if count == 1 else f"{count or 'no'} {noun}s"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def first_few(items: Sequence[str], most: int) -> list[str]:
+    """The items, or the first `most` of them and a count of the others."""
+    return list(items) if len(items) <= most + 1 else [*items[:most], f"... and {len(items) - most} more"]
+
+
+def point_text(point: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {float(value):.6g}" for name, value in point.items())
+
+
+def at_point(point: Mapping[str, float]) -> str:
+    """Such as " at k = 1", and nothing where there are no parameters."""
+    return f" at {point_text(point)}" if point else ""
