@@ -60,16 +60,11 @@ def model_if_cheap(cell: Cell, method: str, order: int = 2) -> Model | None:
 
 
 def classify(cell: Cell, rank_deficiency: int | None = None) -> Report:
-    from .analysis.findings import exact_findings, numeric_findings
+    from .analysis.findings import findings_of
     from .present.report import Report
 
     assert_rank_deficiency(cell, rank_deficiency)
-    generic, default = surveys(cell)
-    try:
-        return Report(exact_findings(promising_derivation(generic, exact_grading=True), default))
-    except TooLarge:
-        (generic if generic.doubts() else default).warn_of_doubts()
-        return Report(numeric_findings(generic, default))
+    return Report(findings_of(*surveys(cell)))
 
 
 def build(

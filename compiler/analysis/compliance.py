@@ -134,7 +134,7 @@ class NumericResponse:
     @property
     def _shapes_resist(self) -> np.ndarray:
         """False where all of K0 is rounding, which its own size cannot show."""
-        return (self._compliances[..., None] > 0).any(axis=-2, keepdims=True)
+        return self._compliances.sum(axis=-1)[..., None, None] > 0
 
     def _components(self, load: Vector) -> tuple[np.ndarray, np.ndarray]:
         """A load's work on each floppy strain, and on each conjugate shape."""

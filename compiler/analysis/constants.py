@@ -15,11 +15,11 @@ from ..lattice.members.laws import cross, dot
 from ..runtime.errors import InputError, warn
 from ..runtime.grids import real_array
 from ..runtime.kinematics import Kinematics
-from .compliance import FEW_DIGITS, NumericResponse, Stiffness, orthonormal_rows
+from .compliance import FEW_DIGITS, NumericResponse, Stiffness
 from .definitions import check_has_directions, directional_constants, named_constants
 
 if TYPE_CHECKING:
-    from ..homogenization.softness import Survey
+    from ..homogenization.survey import Survey
 
 Constants = dict[str, np.ndarray]
 _SQUARED_ROUNDING = 1e-24  # below it, a θ's stiffness is that of a mechanism whose strains are rounding
@@ -127,20 +127,10 @@ def stiffness_constants(
         return found, response.softest
 
 
-def numeric_constants(
-    K0: np.ndarray,
-    d: int,
-    constraints: np.ndarray | None = None,
-    zero_energy: int | None = None,
-    independent: int = 0,
-) -> Constants:
+def numeric_constants(K0: np.ndarray, d: int, zero_energy: int | None = None) -> Constants:
     """Of unconstrained solids in `d` dimensions, which have at least `zero_energy` mechanisms."""
-    kinematics = Kinematics(d, d)
-    free = K0.shape[-1] - (0 if constraints is None else len(constraints))
-    stiffness = bare_stiffness(K0[..., :free, :free], kinematics)._replace(zero_energy=zero_energy)
-    if constraints is not None:
-        stiffness = stiffness._replace(constraints=orthonormal_rows(constraints[:, :free])[:independent])
-    return stiffness_constants(stiffness, kinematics)[0]
+    solid = Kinematics(d, d)
+    return stiffness_constants(bare_stiffness(K0, solid)._replace(zero_energy=zero_energy), solid)[0]
 
 
 def warn_of_lost_digits(name: str, count: int) -> None:

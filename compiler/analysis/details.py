@@ -8,8 +8,8 @@ import sympy
 
 from ..algebra.field import TooLarge
 from ..algebra.workspace import exact_defaults, value_at
-from ..homogenization.exact import MODERATE_BUDGET, PATIENT_BUDGET, Derivation, promising_derivation
-from ..homogenization.softness import Survey, generic_survey
+from ..homogenization.exact import MODERATE_BUDGET, PATIENT_BUDGET, Derivation
+from ..homogenization.survey import Survey, generic_survey
 from ..lattice.cell import Cell
 from ..lattice.expression import float_evaluator
 from ..lattice.placement import generic_point
@@ -19,8 +19,8 @@ from ..runtime.tensors import TENSORS
 from .compliance import Stiffness
 from .constants import field_scales, loaded_fields
 from .exact_constants import exact_constants
-from .findings import Findings, exact_findings, numeric_findings
-from .reduced_model import Numbers, second_order_form
+from .findings import Findings, findings_of
+from .numbers import exact_numbers, float_numbers
 from .symmetry import Symmetry, symmetry_class
 from .writing.energies import Energies, MindlinForm, Written, turning_modes
 from .writing.equilibrium import Equilibrium, equilibrium
@@ -61,11 +61,7 @@ class Symmetries(NamedTuple):
 
 
 def findings_again(cell: Cell) -> Findings:
-    generic, default = generic_survey(elastic_network(cell))
-    try:
-        return exact_findings(promising_derivation(generic), default)
-    except TooLarge:
-        return numeric_findings(generic, default)
+    return findings_of(*generic_survey(elastic_network(cell)))
 
 
 def ordinary_points(findings: Findings) -> list[Point]:
@@ -153,9 +149,7 @@ def micropolar_terms(findings: Findings) -> Derived[Micropolar] | None:
 
 def equilibrium_equations(findings: Findings) -> Derived[Equilibrium]:
     def job(source: Derivation | Survey) -> Equilibrium:
-        numbers, recipe = _energies(source).numbers, source.recipe
-        form = second_order_form(recipe.K0, recipe.constraints, source.reduction, numbers)
-        return equilibrium(form, source.layout, numbers)
+        return equilibrium(source.reduced_form, source.layout, _energies(source).numbers)
 
     return _derived(findings, "the equilibrium equations", job)
 
@@ -166,7 +160,7 @@ def _derived(findings: Findings, what: str, job: Callable[[Derivation | Survey],
         survey = _generic_survey(findings.cell)
         if findings.point is None:
             try:
-                return Derived(job(Derivation(survey, PATIENT_BUDGET)), None)
+                return Derived(job(Derivation(survey, PATIENT_BUDGET, exact_grading=True)), None)
             except TooLarge:
                 survey.warn_of_doubts()
         return Derived(job(survey), survey.numeric.point)
@@ -195,33 +189,3 @@ def _least_sign(survey: Survey) -> int:
     if not len(values):
         return 0
     return 0 if abs(values[0]) <= _ROUNDING * np.abs(values).max() else int(np.sign(values[0]))
-
-
-def exact_numbers(derivation: Derivation) -> Numbers:
-    field = derivation.field
-    return Numbers(
-        field.one,
-        derivation.algebra.root2,
-        lambda x: derivation.symbolic(field.zero + x),
-        lambda x, _: (field.zero + x).vanishes(),
-        np.ones(len(derivation.layout.fields)),
-        1.0,
-        1.0,
-    )
-
-
-def float_numbers(generic: Survey) -> Numbers:
-    softness = generic.softness
-    noise = max(1e-13, 1e-14 * generic.condition) * (1e2 if len(softness.pivots) else 1)
-
-    def to_sympy(x: float) -> sympy.Expr:
-        return (
-            sympy.Integer(round(x))
-            if round(x) and abs(x - round(x)) < noise
-            else sympy.Float(x, 15)
-            if x
-            else sympy.S.Zero
-        )
-
-    sizes = generic.field_scales, generic.numeric.length, generic.modulus_scale
-    return Numbers(1.0, 2**0.5, to_sympy, lambda x, size: abs(x) <= noise * size, *sizes)

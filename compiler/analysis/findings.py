@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from ..homogenization.exact import Derivation
+from ..algebra.field import TooLarge
+from ..homogenization.exact import Derivation, promising_derivation
 from ..homogenization.grading import Grading
 from ..homogenization.softness import Softness
 from ..homogenization.survey import Survey, is_special
@@ -15,12 +16,14 @@ from ..progress import progress
 from ..runtime.reduced_form import ReducedForm
 from .conditions import Condition
 from .configurations import SpecialValue
-from .constants import numeric_constants, survey_constants
+from .constants import survey_constants
 from .density import relative_density
+from .exact_constants import constants_at_defaults
 from .numbers import exact_numbers, float_numbers
-from .reduced_model import Numbers, ReducedModel, reduced_model
+from .reduced_model import write_model
 from .search import numeric_special_values
 from .special_values import exact_special_values
+from .writing.forms import Numbers, ReducedModel
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,15 @@ class _Results(NamedTuple):
     numbers: Numbers
 
 
+def findings_of(generic: Survey, default: Survey) -> Findings:
+    """In closed form where that comes quickly, and else in numbers."""
+    try:
+        return exact_findings(promising_derivation(generic, exact_grading=True), default)
+    except TooLarge:
+        (generic if generic.doubts() else default).warn_of_doubts()
+        return numeric_findings(generic, default)
+
+
 def exact_findings(derivation: Derivation, default: Survey) -> Findings:
     """In closed form. `default` is the survey at the defaults."""
     algebra, softness = derivation.algebra, derivation.softness
@@ -80,29 +92,14 @@ def exact_findings(derivation: Derivation, default: Survey) -> Findings:
     if found.class_at_special_defaults:
         default.warn_of_doubts()
         constants = survey_constants(default)
-    elif default.doubts() or default.layout.fields != derivation.layout.fields:
-        constants = _constants_at_defaults(derivation)
     else:
-        constants = survey_constants(default)
+        constants = constants_at_defaults(derivation)
     return replace(found, special_values=values, conditions=conditions, constants=constants, remarks=remarks)
 
 
 def _touching_remark(condition: Condition) -> str:
     place = ", ".join(f"{name} = {text}" for name, text in (condition.only_at or {}).items())
     return f"One condition is a double root, which holds at {place}."
-
-
-def _constants_at_defaults(derivation: Derivation) -> dict[str, float]:
-    """For defaults so near a special value that floating point cannot be trusted."""
-    softness = derivation.softness
-    constants = numeric_constants(
-        derivation.at_defaults("K0"),
-        softness.layout.dimension,
-        derivation.at_defaults("constraints"),
-        zero_energy=len(softness.pivots),
-        independent=len(softness.active),
-    )
-    return {name: float(value) for name, value in constants.items()}
 
 
 def numeric_findings(generic: Survey, default: Survey) -> Findings:
@@ -184,18 +181,3 @@ def _remarks(cell: Cell, grading: Grading) -> list[str]:
     if cell.parameters and grading.order > 2:
         remarks.append("Values at which only the terms beyond order 2 vanish were not sought.")
     return remarks
-
-
-def write_model(form: ReducedForm, softness: Softness, numbers: Numbers) -> ReducedModel:
-    from types import SimpleNamespace
-
-    (s, free), p = form.shapes.shape, softness.layout.period
-    first = [form.coordinates.index(z) for z in form.coordinates if len(z.axes) == 1 and z.amplitude]
-    s = len(first) // p
-    rows = np.vstack([form.energy[:free], form.constraints])
-    K0 = np.vstack([form.energy[:free, :free], form.constraints[:, :free] * 0])
-    reduction = SimpleNamespace(
-        amplitudes=form.amplitudes[:s], coupling=rows[:, first], gradient=form.energy[np.ix_(first, first)]
-    )
-    pivots = np.vstack([softness.pivots, np.eye(free, dtype=int)[list(softness.kept)]])[:s]
-    return reduced_model(K0, form.constraints, reduction, replace(softness, pivots=pivots), numbers)  # type: ignore

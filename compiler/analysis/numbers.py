@@ -5,7 +5,7 @@ import sympy
 
 from ..homogenization.exact import Derivation
 from ..homogenization.survey import Survey
-from .reduced_model import Numbers
+from .writing.forms import Numbers
 
 _LEAST_NOISE = 1e-13
 

@@ -11,12 +11,14 @@ import numpy as np
 import sympy
 
 from ..homogenization.softness import Softness
-from ..runtime.reduced_form import Coordinate, ReducedForm
-from ..runtime.reduction import Reduction, matmul
+from ..runtime.reduced_form import ReducedForm
+from ..runtime.reduction import matmul
 from .writing import isotropy
 from .writing.forms import Form, Numbers, Quantity, ReducedModel, Term
 from .writing.quadratic import Quadratic, Square, echelon
 from .writing.spelling import Spelling, collected
+
+# Reports that release 0.1.0 pickled look here for Quantity, Term and ReducedModel.
 
 # Beyond these, the other spellings cost more to try than they are likely to save.
 _MOST_COORDINATES, _MOST_OPERATIONS = 150, 30
@@ -148,29 +150,3 @@ def _reads_as_stiffness_matrix(quadratic: Quadratic, block: list[int]) -> bool:
     return bool(roots.all()) and np.linalg.matrix_rank(matrix / np.outer(roots, roots), tol=1e-12) == len(
         block
     )
-
-
-def second_order_form(K0: np.ndarray, G: np.ndarray, reduction: Reduction, numbers: Numbers) -> ReducedForm:
-    free, (count, period) = len(K0) - len(G), reduction.coupling.shape[1:]
-    coupling = reduction.coupling.reshape(len(K0), count * period)
-    gradient = reduction.gradient.reshape(count * period, count * period)
-    energy = np.block([[K0[:free, :free], coupling[:free]], [coupling[:free].T, gradient]])
-    coordinates = [Coordinate(k) for k in range(free)]
-    coordinates += [Coordinate(k, (axis,), True) for k in range(count) for axis in range(period)]
-    own, amplitudes = numbers.field_sizes[:free], reduction.amplitudes[:, :free]
-    graded = (numbers.magnitudes(amplitudes) * own).max(axis=1, initial=0)
-    sizes = np.concatenate([own, graded.repeat(period) / numbers.length])
-    return ReducedForm(
-        2,
-        tuple(coordinates),
-        numbers.cleaned(energy, numbers.modulus / np.outer(sizes, sizes)),
-        np.hstack([G[:, :free], coupling[free:]]),
-        reduction.mechanisms[:, :free],
-        numbers.cleaned(amplitudes, graded[:, None] / own),
-    )
-
-
-def reduced_model(
-    K0: np.ndarray, G: np.ndarray, reduction: Reduction, softness: Softness, numbers: Numbers
-) -> ReducedModel:
-    return write_model(second_order_form(K0, G, reduction, numbers), softness, numbers)

@@ -39,7 +39,6 @@ def findings_data(found: Findings, symmetries: Symmetries) -> Data:
     def verdict(v: Verdict) -> Data:
         return {"kind": v.kind, "class": v.continuum}
 
-    counts = getattr(found, "graded_mechanisms", None)
     stresses, at_point = over_width(found), symmetries.at_point
     return {
         "name": found.cell.name,
@@ -51,10 +50,10 @@ def findings_data(found: Findings, symmetries: Symmetries) -> Data:
         "rank_deficiency": layout.rank_deficiency,
         "periodic_mechanisms": softness.periodic,
         "affine_mechanisms": softness.affine,
-        "graded_mechanisms": counts and list(counts),
+        "graded_mechanisms": found.graded_mechanisms,
         "constraints": len(layout.stress_pivots),
         "class": softness.kind,
-        "model_order": getattr(found, "model_order", 2),
+        "model_order": found.model_order,
         "path": decision_path(found),
         "remarks": remarks(found),
         "exact": found.point is None,

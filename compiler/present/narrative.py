@@ -8,12 +8,6 @@ from .wording import at_point, counted, first_few, listed
 
 _MOST_NAMES = 12
 _ORDINALS = ("", "first", "second", "third")
-_COUPLING = {
-    "enriched-coupled": "The strain is coupled to the added fields or their gradients, "
-    "so they must be solved for together.",
-    "enriched-uncoupled": "The strain is not coupled to the added fields, "
-    "so each can be solved for on its own.",
-}
 
 
 def mechanism_name(mechanism: Mechanism, kinematics: Kinematics) -> str:
@@ -46,7 +40,7 @@ def remarks(findings: Findings) -> list[str]:
             "This holds for generic parameters. The defaults are a special value, where the class is "
             f"{findings.class_at_special_defaults}; fix them (--set) to derive that case."
         )
-    return [*sentences, *getattr(findings, "remarks", ())]
+    return [*sentences, *findings.remarks]
 
 
 def _cell_problem(findings: Findings) -> list[str]:
@@ -95,7 +89,7 @@ def _gradients(findings: Findings) -> list[str]:
         sentences.append(
             f"The regularization is partial: {free} of the {len(softness.locked)} gradients stay free."
         )
-    if len(softness.pivots) and hasattr(findings, "graded_mechanisms"):
+    if len(softness.pivots):
         sentences.append(_graded_mechanisms(findings))
     return sentences
 
@@ -109,15 +103,26 @@ def _conclusion(findings: Findings) -> str:
         "classical": f"So order 0 is the whole model: {theory}.",
         "constrained": f"So the model is {theory} on the strains that meet the constraints.",
         "persistent-mechanism": f"{free} So they do not regularize the model.",
-        "higher-gradient": f"{free} But some higher gradients do cost energy, so the model needs them.",
+        "higher-gradient": f"{free} But not every higher gradient of a mechanism is free.",
         "strain-gradient": f"{whose.capitalize()} gradients do cost energy, even once the stiff strains "
         "relax. So the model needs its strain-gradient terms.",
+        "enriched-coupled": "The strain is coupled to the added fields or their gradients, "
+        "so they must be solved for together.",
+        "enriched-uncoupled": f"The strain is not coupled to the added fields, {_if_uncoupled(findings)}.",
     }
-    return (conclusions | _COUPLING)[softness.kind]
+    return conclusions[softness.kind]
+
+
+def _if_uncoupled(findings: Findings) -> str:
+    model = findings.model
+    forms = [*(term.left for term in model.terms), *model.constraints]
+    if any(len({quantity.kind == "field" for _, quantity in form}) > 1 for form in forms):
+        return "though gradients of both share a term of the reduced model"
+    return "so each can be solved for on its own"
 
 
 def _graded_mechanisms(findings: Findings) -> str:
-    counts = getattr(findings, "graded_mechanisms", None)
+    counts = findings.graded_mechanisms
     if counts is None:
         return (
             "The cell is too large to count its graded mechanisms, so nothing is known of higher gradients."
@@ -129,7 +134,7 @@ def _graded_mechanisms(findings: Findings) -> str:
 
 
 def _order(findings: Findings) -> list[str]:
-    order, is_complete = getattr(findings, "model_order", 2), getattr(findings, "model_is_complete", True)
+    order, is_complete = findings.model_order, findings.model_is_complete
     if is_complete is None and len(findings.softness.pivots):
         return ["Whether the reduced model needs a higher order was not examined."]
     if is_complete is False:
