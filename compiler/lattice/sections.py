@@ -31,6 +31,24 @@ def footprint(section: Section, dimension: int) -> Expr:
 
 
 @lru_cache(maxsize=4096)
+def stress_measures(section: Section, dimension: int) -> dict[str, Expr]:
+    """The `area`; `Wy` and `Wz`, each a bending moment over its largest stress; and the `corners`."""
+    sizes, moments = dict(section.sizes), _moments(section, dimension)
+    if section.shape != "rectangle":
+        along_y = along_z = 2 * sizes["radius"]
+    elif dimension == 2:
+        along_y, along_z = sizes["depth"], sizes["width"]
+    else:
+        along_y, along_z = sizes["width"], sizes["depth"]
+    return {
+        "area": moments["A"],
+        "Wy": 2 * moments["Iy"] / along_z,
+        "Wz": 2 * moments["Iz"] / along_y,
+        "corners": number(4 if section.shape == "rectangle" else 0),
+    }
+
+
+@lru_cache(maxsize=4096)
 def _properties(
     stated: Properties, material: Properties, section: Section | None, dimension: int
 ) -> dict[str, Expr]:

@@ -9,8 +9,12 @@
 typedef struct { int law, ends, strains, row, end, term, property; } member;
 typedef struct { int node, cell[3]; } end;
 
-/* What a member's kind says about it as a whole. A spring's strength is a force, and a beam's a stress. */
-enum { Q_k, Q_EA, Q_EIy, Q_EIz, Q_GJ, Q_GA, Q_mass, Q_polar, Q_footprint, Q_strength, Q_expansion, QUANTITIES };
+/* What a member's kind says about it as a whole. A spring's strength is a force, and a beam's a stress.
+ * A section has an area, the moduli Wy and Wz (a moment over its largest stress), and 0 or 4 corners. */
+enum {
+    Q_k, Q_EA, Q_EIy, Q_EIz, Q_GJ, Q_GA, Q_mass, Q_polar, Q_footprint, Q_strength, Q_expansion,
+    Q_area, Q_Wy, Q_Wz, Q_corners, QUANTITIES
+};
 
 /* A member of the file, whose segments are consecutive `member`s. */
 typedef struct {

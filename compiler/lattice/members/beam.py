@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..expression import ONE, Expr
-from ..sections import beam_properties, footprint
+from ..sections import beam_properties, footprint, stress_measures
 from .kind import MemberKind, Use, axis_clear_of, up_properties
 from .laws import (
     Number,
@@ -128,6 +128,7 @@ def _quantities(member: Member, placement: Placement) -> dict[str, Expr]:
     quantities = {key: x for key, x in member.material if key in ("strength", "expansion")}
     if member.section:
         quantities["footprint"] = footprint(member.section, placement.space)
+        quantities |= stress_measures(member.section, placement.space)
     return quantities | beam_properties(member, placement.space)
 
 
