@@ -14,7 +14,7 @@ from ..analysis.density import has_density, relative_densities
 from ..figures.directions import PolarCurve, polar_curves
 from ..figures.motions import Motion, declared_motion, field_motion, mechanism_caption
 from ..figures.overlays import warn_if_forbidden
-from ..homogenization.softness import is_special, survey_at
+from ..homogenization.survey import is_special, survey_at
 from ..lattice.validation import validate
 from ..runtime.errors import InputError
 from .subject import Subject
@@ -77,14 +77,12 @@ class Configuration:
         return polar_curves(self._cell, self._point, self._constants_along, _POLAR_STEPS)
 
     def _constants_along(self, directions: np.ndarray) -> Mapping[str, np.ndarray]:
-        return survey_constants(self._survey, directions)
+        return {name: np.asarray(x) for name, x in survey_constants(self._survey, directions).items()}
 
-    @cached_property
+    @property
     def mechanisms(self) -> np.ndarray:
         """The zero-energy fields, one in each row."""
-        if not len(self._survey.softness.pivots):
-            return np.zeros((0, len(self.fields)))
-        return self._survey.reduction.mechanisms
+        return self._survey.mechanisms
 
     @property
     def mode_names(self) -> list[str]:

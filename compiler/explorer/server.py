@@ -41,7 +41,7 @@ class _LocalApplication(BokehTornado):
             log_function=lambda handler: None,
         )
 
-    def find_handler(self, request: HTTPServerRequest, **options: object) -> HTTPMessageDelegate:  # type: ignore[override]
+    def find_handler(self, request: HTTPServerRequest, **options: object) -> HTTPMessageDelegate:
         origins = [None, *(f"http://{host}" for host in self._hosts)]
         if request.headers.get("Host") in self._hosts and request.headers.get("Origin") in origins:
             return super().find_handler(request, **options)

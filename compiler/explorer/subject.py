@@ -7,7 +7,7 @@ from functools import cached_property
 from ..api import classify, lattice_of, load
 from ..figures.patch import Patch, make_patch
 from ..figures.shapes import usual_view
-from ..homogenization.softness import Survey, generic_survey
+from ..homogenization.survey import Survey, generic_survey
 from ..lattice.cell import Cell
 from ..lattice.transforms import segmented
 from ..mechanics.network import Network, elastic_network

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from ..lattice.cell import Cell
+from ..present.wording import counted, first_few, listed
 from .background import Job
 from .dispersion import Dispersion
 from .subject import Analysis
@@ -25,18 +26,15 @@ _MEANINGS = {
     r"D\d\d": "a plate's stiffness in bending, about z = 0",
     "neutral_(.)": r"the \1 at which a pull does not bend the rod",
     "EA": "stiffness in stretching",
-    "EI.?": "stiffness in bending",
+    "EI.*": "stiffness in bending",
     "GJ": "stiffness in twisting",
 }
 
 
 def summary(counts: Mapping[str, int], fields: Sequence[str]) -> str:
     """Such as "1 affine mechanism. Fields: e11, e22, e12."."""
-    counted = [f"{n} {noun}" if n == 1 else f"{n} {noun}s" for noun, n in counts.items() if n]
-    names = list(fields[:_MOST_FIELDS])
-    if len(fields) > _MOST_FIELDS:
-        names.append(f"and {len(fields) - _MOST_FIELDS} more")
-    return f"{', '.join(counted) or 'No mechanism'}. Fields: {', '.join(names)}."
+    found = listed([counted(count, noun) for noun, count in counts.items() if count])
+    return f"{found or 'No mechanism'}. Fields: {', '.join(first_few(fields, _MOST_FIELDS))}."
 
 
 def constant_rows(constants: Mapping[str, float]) -> list[tuple[str, str, str]]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.definitions import check_has_directions
 from ..lattice.cell import Cell
-from ..runtime.errors import InputError
 
 _X, _Y, _Z = np.eye(3)
 # For each section: its name, and its two axes with theirs. The last holds a cube's diagonal.
@@ -52,17 +52,11 @@ class PolarCurve:
         return f"{low} in every direction" if low == high else f"from {low} to {high}"
 
 
-def check_has_directions(cell: Cell) -> None:
-    if cell.period == 1:
-        body = "chain" if cell.dimension == 1 else "rod"
-        raise InputError(f"A {body} runs in one direction, so it has no polar plot.")
-
-
 def polar_curves(
     cell: Cell, point: Mapping[str, float], constants: Constants, steps: int
 ) -> list[PolarCurve]:
     """E, G and ν in a plane, and E in four planes in 3D. `constants` takes directions, (angles, period)."""
-    check_has_directions(cell)
+    check_has_directions(cell.kinematics)
     basis, positions = cell.geometry(point)
     struts = [member.ends(basis, positions) for member in cell.members if member.record.is_strut]
     chords = np.array([ends[1] - ends[0] for ends in struts]).reshape(-1, cell.dimension)[:, : cell.period]

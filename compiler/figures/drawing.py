@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..analysis.definitions import check_has_directions
 from ..api import LatticeLike, cell_of, lattice_of, load
 from ..extras import require
 from ..lattice.cell import Cell
@@ -20,7 +21,6 @@ from ..present.canvas import FORMATS, check_picture_path
 from ..progress import progress
 from ..runtime.errors import CriticalValueWarning, InputError, warn
 from ..runtime.grids import real_array
-from .directions import check_has_directions
 from .motions import Motion, plain_to_see
 from .overlays import Overlay, Point, WaveVector, overlay_for
 from .patch import make_patch
@@ -133,7 +133,7 @@ def _check_path(path: str | os.PathLike[str] | None, animated: bool, polar: bool
 def _polar(cell: Cell, point: Point, named: list[str], path: str | os.PathLike[str] | None) -> Figure:
     from .polar import draw_polar
 
-    check_has_directions(cell)
+    check_has_directions(cell.kinematics)
     if not load(lattice_of(cell)).regular(**point):
         raise _critical(cell, point, named)
     return draw_polar(cell, point, _title(cell, point, named, "stiffness by direction"), path)

@@ -12,7 +12,7 @@ from .shapes import Scene
 
 PURPLE, AT_REST, FILL = "#7b3294", "#c8c8c8", "#d6e8f3"
 PAPER, FLAT_FOLD, VALLEY = "#fbf3e2", "#a99f8a", "#8c5a2b"
-LAMP = np.array([-0.45, 0.6, 0.66])  # towards the light on panels: right, up and towards the eye
+LAMP = np.array([-0.6, 0.5, 0.62])  # towards the light on panels: right, up and towards the eye
 STROKES_IN_A_MEMBER = 24  # the length of a typical member, over the usual width of a spring
 # Widths and diameters, in springs' widths.
 _BEAM, _RIGID, _GHOST, _THIN, _PIN, _WELD = 1.5, 2.1, 0.7, 0.5, 3.0, 2.3

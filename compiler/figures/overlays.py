@@ -10,9 +10,12 @@ from ..lattice.cell import Cell, Mode
 from ..lattice.parser import normal_name, unknown
 from ..lattice.transforms import segmented
 from ..lattice.values import constant, split_list
+from ..present.wording import counted
+from ..runtime.calls import Call
 from ..runtime.errors import InputError, warn
 from ..runtime.grids import real_array
-from ..runtime.kernels import description_of
+from ..runtime.kernels import description_of, library_of
+from ..runtime.scales import field_scales
 from .motions import Motion, bloch_motion, declared_motion, field_motion, mechanism_caption
 
 Point = Mapping[str, float]
@@ -60,7 +63,8 @@ class Field:
             return None
         l = np.array([float(name == self._name) for name in kernels.fields])
         if not self._warned:
-            constraints = kernels.constraints(**point) * description_of(kernels).field_scales
+            with Call(library_of(kernels), point) as call:
+                constraints = kernels.constraints(**point) * field_scales(call)
             self._warned = warn_if_forbidden(self.cell, self._name, constraints, l)
         return field_motion(self.cell, f"field {self._name}", kernels.Y0(**point), l)
 
@@ -103,8 +107,7 @@ def check_choice(mechanism: int | None, mode: str | None, q: WaveVector | None, 
 def checked_ordinal(what: str, number: int, count: int, cell: Cell) -> int:
     """The index, from 0, of one of `count` things that are counted from 1."""
     if not isinstance(number, int | np.integer) or not 1 <= number <= count:
-        things = what if count == 1 else f"{what}s"
-        raise InputError(f"{cell.name} has {count} {things}, counted from 1; not {number!r:.30}")
+        raise InputError(f"{cell.name} has {counted(count, what)}, counted from 1; not {number!r:.30}")
     return int(number) - 1
 
 

@@ -15,11 +15,9 @@ from .patch import Patch, make_patch
 
 # Elevation and azimuth, in degrees.
 _SOLID_VIEW, _SLENDER_VIEW = (13.0, -71.0), (17.0, -74.0)
-# A folded sheet takes the first of these from which every panel shows so much of its area.
-_SHEET_VIEWS = [
-    (float(up), float(around)) for up in range(30, 70, 5) for around in (-70, -80, -55, -105, -20)
-]
-_SHOWN_OF_A_PANEL = 0.3
+# A folded sheet takes the first of these from which no panel is seen nearly edge on.
+_SHEET_VIEWS = list(product((25.0, 35.0, 45.0, 55.0), (-25.0, -50.0, -70.0, -110.0)))
+_SHOWN_OF_A_PANEL = 0.12  # of its area
 _PIECES = {2: 12, 3: 8}  # of a bar, so that it can bend, and pass before one bar and behind another
 _BOW = 0.2  # the height of an arch in a chain, over its length
 _TINY = 1e-300
@@ -148,13 +146,15 @@ def member_diameters(cell: Cell, point: Mapping[str, float]) -> np.ndarray:
 
 def usual_view(cell: Cell) -> tuple[float, float]:
     """The elevation and the azimuth from which the lattice is seen, unless the user says otherwise."""
-    if cell.period == cell.dimension or cell.dimension < 3:
+    if cell.period == cell.dimension:
         return _SOLID_VIEW
+    if cell.period == 1:
+        return _SLENDER_VIEW
     patch = make_patch(cell, cell.defaults, None)
     if not len(patch.panels):
         return _SLENDER_VIEW
     normals = panel_normals(patch.places(*cell.geometry(cell.defaults))[patch.panels])
-    shown = [(normals @ camera(3, *angles)[:, 2]).min() for angles in _SHEET_VIEWS]
+    shown = [np.abs(normals @ camera(3, *angles)[:, 2]).min() for angles in _SHEET_VIEWS]
     return _SHEET_VIEWS[int(np.argmax(np.minimum(shown, _SHOWN_OF_A_PANEL)))]
 
 

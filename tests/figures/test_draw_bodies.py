@@ -13,10 +13,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from compiler.api import cell_of
 from compiler.figures.layers import layers_of
-from compiler.figures.motions import mechanism_caption, plain_to_see
+from compiler.figures.motions import field_motion, mechanism_caption, plain_to_see
 from compiler.figures.overlays import overlay_for
 from compiler.figures.patch import make_patch
 from compiler.figures.shapes import scene_at
+from compiler.homogenization.survey import survey_at
+from compiler.mechanics.network import elastic_network
 
 CHAIN = compiler.Lattice(
     basis=[[1]],
@@ -82,9 +84,9 @@ def test_a_title_with_77_values_and_a_long_name_fits():
 )
 def test_a_slender_body_s_mechanism_is_named_and_stretches_no_spring(lattice, name):
     cell, rest = cell_of(lattice), rest_scene(lattice)
-    motion = overlay_for(cell, 1, None, None, None).motion(cell.defaults)
-    moved = plain_to_see(rest, motion)
-    assert f"({name})" in motion.caption
+    survey = survey_at(elastic_network(cell), cell.defaults)
+    moved = plain_to_see(rest, field_motion(cell, "", survey.recipe.Y0, survey.mechanisms[0]))
+    assert f"({name})" in mechanism_caption(cell, survey.mechanisms, 0, cell.defaults)
     assert np.abs(moved).max() > 0.1 * rest.length and np.abs(stretches(rest, moved)).max() < 1e-10
 
 
@@ -113,7 +115,7 @@ def test_a_chain_s_wave_moves_along_it_and_its_long_spring_arches():
         assert shifts[round(place + 2, 6)] == pytest.approx(-shifts[place], abs=1e-12)
     curves = np.array(collection(figure, "spring").get_segments())
     assert ((curves[:, :, 1].max(axis=1) > 0) == (np.ptp(curves[:, :, 0], axis=1) > 0.8)).all()
-    with pytest.raises(compiler.CompilerError, match="one direction"):
+    with pytest.raises(compiler.CompilerError, match="along x alone"):
         compiler.draw(CHAIN, polar=True)
 
 
