@@ -23,7 +23,7 @@ from .configurations import COLLAPSED, SpecialValue, Verdict, number_text, openn
 MAX_SEARCHED_UNKNOWNS = 200
 _SAMPLES = 41
 _DIP = 0.6  # of the higher neighbour. A zero between two samples leaves the nearer at a third, or less.
-_SAME_VALUE = 1e-7  # of the window
+_SAME_VALUE, _NEAR_VALUE = 1e-7, 1e-2  # of the window
 _GOLDEN, _GOLDEN_STEPS = (math.sqrt(5) - 1) / 2, 72  # enough for the last digit
 
 # A measure that is positive at ordinary points, and vanishes at one kind of special point.
@@ -72,10 +72,17 @@ def _along(
             if values[i] < _DIP * values[around].max():
                 candidates.append(_bottom(partial(height, margin), xs[around][0], xs[around][-1]))
 
+    def verdict_of(x: float) -> Verdict | None:
+        return verdict_at(generic.numeric.network, at(x), generic.softness)
+
+    def is_same(x: float, other: float) -> bool:
+        """Around a multiple root, a whole interval is special to within rounding."""
+        distance = abs(x - other) / (high - low)
+        return distance < _SAME_VALUE or distance < _NEAR_VALUE and verdict_of((x + other) / 2) is not None
+
     kept: list[float] = []
     for x in candidates:
-        is_new = all(abs(x - other) > _SAME_VALUE * (high - low) for other in kept)
-        if is_new and (verdict := verdict_at(generic.numeric.network, at(x), generic.softness)):
+        if not any(is_same(x, other) for other in kept) and (verdict := verdict_of(x)):
             kept.append(x)
             yield float(x), verdict
 

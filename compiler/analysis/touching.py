@@ -12,6 +12,7 @@ Windows = Mapping[str, tuple[float, float]]
 _CLOUD, _ROUNDS, _SHRINKING = 400, 14, 0.55
 _PROMISING = 1e-6  # of the size of the factor's terms
 _NEWTON_STEPS = 10
+_FLAT = 1e-3  # a curvature, over the largest
 _ZERO = 1e-40  # likewise, in 80 digits
 
 
@@ -65,7 +66,7 @@ def double_root(
             hessian = np.array([[derivative(a + b) for b in axes] for a in axes])
             size = np.abs(hessian).max()
             # Where the roots form a curve the Hessian is singular, and the step goes to the nearest one.
-            inverse = np.linalg.pinv((hessian / size).astype(float), rtol=1e-10)
+            inverse = np.linalg.pinv((hessian / size).astype(float), rtol=_FLAT)
             shift = shift - inverse @ np.array([derivative(a) for a in axes]) / size
             if np.abs(shift).max() > 1:
                 return None

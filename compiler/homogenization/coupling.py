@@ -1,17 +1,22 @@
 """Whether a reduced model ties the θ to the strain, through its energy or through its constraints."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .series import Series
 from .spaces import identity, rank
 
 
-def is_coupled(model: Series, degree: int, stiffness: np.ndarray, rigid: np.ndarray) -> bool:
+def is_coupled(
+    model: Series, degree: int, stiffness: np.ndarray, rigid: np.ndarray, kept: Sequence[int]
+) -> bool:
     """`model` has the terms up to `degree`. `stiffness` (rows,) and the mask `rigid` run over its rows."""
     spaces, strain_count = model.spaces, model.body.strain_count
     fields = identity(spaces, model.field_count)
     all_strains, all_thetas = fields[..., :strain_count], fields[..., strain_count:]
     constraints = Series(lambda j: model.term(j)[..., rigid, :, :], model.body, spaces)
+    constraints = _without_carried_displacement(constraints, kept)
     strains = _not_held(constraints, degree, all_strains, all_thetas)
     thetas = _not_held(constraints, degree, all_thetas, strains)
 
@@ -33,6 +38,36 @@ def is_coupled(model: Series, degree: int, stiffness: np.ndarray, rigid: np.ndar
         forward = energy(of_strain, spaces.matmul(slopes, thetas))
         blocks.append(forward - energy(spaces.matmul(slopes, strains), of_theta))
     return rank(spaces, np.concatenate(blocks, axis=-1).mT) > 0
+
+
+def _without_carried_displacement(constraints: Series, kept: Sequence[int]) -> Series:
+    """Leaves out the gradient of a kept θ that merely shifts the nodes' mean beside a rigid frame.
+
+    Such a frame holds the strain of `u + a θ` at zero, for some vector a. That asks nothing of θ.
+    """
+    spaces, body = constraints.spaces, constraints.body
+    on_strains = constraints.columns(0)[..., : body.strain_count]
+    if not kept or rank(spaces, on_strains) < body.strain_count:
+        return constraints
+
+    # For each axis of the gradient, the rows that each component of a strains.
+    carried = spaces.zeros(body.period, constraints.row_count, body.amplitude_count)
+    for number, field in enumerate(body.strain_fields):
+        column = on_strains[..., number] / spaces.root2 if field.is_shear else on_strains[..., number]
+        if field.kind == "twist":
+            carried[..., 0, :, body.space] += column
+        elif field.kind == "strain":
+            for axis, component in {field.axes, field.axes[::-1]}:
+                carried[..., axis, :, component] += column
+    carried = np.concatenate(list(np.moveaxis(carried, -3, 0)), axis=-2)
+
+    counts = np.ones(constraints.field_count, dtype=int)
+    for theta in kept:
+        slopes = np.concatenate(list(np.moveaxis(constraints.term(1)[..., theta, :], -1, 0)), axis=-1)
+        if rank(spaces, np.concatenate([carried, slopes[..., None]], axis=-1)) == rank(spaces, carried):
+            counts[theta] = 0
+    mask = counts.astype(on_strains.dtype)[:, None]
+    return Series(lambda j: constraints.term(j) * mask if j else constraints.term(0), body, spaces)
 
 
 def _with_gradients(series: Series, degree: int, fields: np.ndarray, first: int = 0) -> np.ndarray:

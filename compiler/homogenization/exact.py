@@ -259,7 +259,7 @@ class Derivation:
             self.network.rigid,
             self.algebra.matmul(shapes.T, amplitudes),
             len(ranks.pivots),
-            len(ranks.kept),
+            ranks.kept,
             ranks.free_gradients.shape[1],
             has_long_waves,
         )

@@ -1,7 +1,7 @@
 """The verdicts that go beyond K0 and R: the graded mechanisms, the order of the model, and its coupling."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,7 +43,7 @@ class Grader:
     rigid: np.ndarray  # (rows,)
     projector: np.ndarray  # from the fields to their part that has gradient terms
     mechanisms: int
-    kept: int
+    kept: Sequence[int]  # the numbers of the kept fields
     free_gradients: int
     has_long_waves: Callable[[int], bool | None]  # for the model of that degree; None if it cannot be told
 
@@ -84,7 +84,7 @@ class Grader:
     @property
     def coupled(self) -> bool:
         def at(degree: int) -> bool:
-            return is_coupled(self.model(degree), degree, self.stiffness, self.rigid)
+            return is_coupled(self.model(degree), degree, self.stiffness, self.rigid, self.kept)
 
         if self.lattice.field_count == self.lattice.body.strain_count:
             return False

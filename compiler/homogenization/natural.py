@@ -170,10 +170,9 @@ class NaturalCell:
     @cached_property
     def grader(self) -> Grader:
         own_order = [*self._stiff_fields, *self._periodic_fields]
-        pivots, kept = self._all_pivots[:, own_order], self.zero_energy.kept
+        pivots, kept = self._all_pivots[:, own_order], [*map(own_order.index, self.zero_energy.kept)]
         projector = self._shapes @ amplitudes_of(self._shapes.mT, pivots, self.body, balanced_solve)
-        for field in map(own_order.index, kept):
-            projector[:, field, field] += 1
+        projector[:, kept, kept] += 1
         free_gradients = len(pivots) * self.body.period - self.gradient_ranks[0]
         needs_more_than_E1 = free_gradients and not is_too_large(self.series)
         length = cache(lambda: self._gradient_length() if needs_more_than_E1 else 1.0)
@@ -198,7 +197,7 @@ class NaturalCell:
             self.numeric.network.rigid,
             projector,
             len(pivots),
-            len(kept),
+            kept,
             free_gradients,
             lambda degree: waves().agree_with(waves().lattice.truncated(degree, projector), degree),
         )

@@ -20,6 +20,7 @@ from ..runtime.reduced_form import (
 )
 from ..runtime.reduction import amplitudes_of, balanced_solve
 from .numeric import condition_of, shaken
+from .ranks import CUT
 from .recipe import Recipe
 from .spaces import SHAKE
 
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 
 _ROUNDING = 4 * float(np.finfo(float).eps)
 _MARGIN = 16  # by which a value must exceed its change
+_SMALL_CHANGE = 1e-12  # of a strain whose natural size is 1
+_MOST_NOISE = 1e-6  # with more, the survey has its doubts, and poor digits say more than none
 
 
 def model_strains(recipe: Recipe, order: int, shapes: np.ndarray) -> np.ndarray:
@@ -54,51 +57,88 @@ class MeasuredModel:
 
 
 def measured_model(survey: Survey) -> MeasuredModel:
-    numeric, layout, softness, order = survey.numeric, survey.layout, survey.softness, survey.grading.order
-    m = survey.mechanisms[:, : layout.kinematic_count]
-    shapes = with_kept_fields(m, softness.kept)
-
-    # Far from the origin, the rounding of the positions is large beside a member.
-    rounding = _ROUNDING * max(1.0, np.abs(numeric.rows.positions).max() / numeric.length)
-    rows = numeric.rows
-    sizes = numeric.row_norms[rows.row, None] / numeric.units[rows.columns]
-    other = numeric.recipe(rows=shaken(rows, rounding * sizes, rounding * numeric.length))
-    other_shapes = shapes.copy()
-    if len(m):
-        other_shapes[: len(m)] += (survey.natural.mechanisms[1] - m) * rounding / SHAKE
-    strains, other_strains = (
-        model_strains(survey.recipe, order, shapes),
-        model_strains(other, order, other_shapes),
-    )
-
-    coordinates = coordinates_of(order, shapes, layout.period)
-    scales = survey.field_scales[: layout.kinematic_count]
-    amplitude_scales = 1 / np.abs(shapes / scales).max(axis=1)
-    units = np.array(
-        [
-            (amplitude_scales if z.amplitude else scales)[z.position] / numeric.length ** len(z.axes)
-            for z in coordinates
-        ]
-    )
-    # Row by row, since the rounding of a stiff row may outweigh all the strain of a soft one.
-    row_units = (numeric.length * numeric.row_norms)[:, None] / units
-    change = np.abs((other_strains - strains) / row_units).max(axis=0)
-    is_rounding = np.abs(strains / row_units) < _MARGIN * np.maximum(change, _ROUNDING)
-    idle = is_rounding[numeric.active & ~numeric.network.rigid].all(axis=0)
+    measure = _Measure(survey)
+    strains, other_strains = measure.strains()
     energy, constraints = energy_and_constraints(survey.recipe, strains)
-    other_energy, other_constraints = energy_and_constraints(other, other_strains)
-    energy, noise = _cleaned_energy(energy * np.outer(~idle, ~idle), other_energy)
-
-    natural = numeric.length / survey.recipe.volume / np.outer(survey.field_scales[len(scales) :], units)
-    change = np.abs((other_constraints - constraints) / natural).max(axis=1, keepdims=True)
-    constraints[np.abs(constraints / natural) < _MARGIN * np.maximum(change, _ROUNDING)] = 0
-
-    amplitudes = amplitudes_of(m, softness.pivots, layout.kinematics, balanced_solve)
-    amplitudes[np.abs(amplitudes * scales) < _MARGIN * rounding * amplitude_scales[: len(m), None]] = 0
+    other_energy, other_constraints = energy_and_constraints(measure.other, other_strains)
+    energy, noise = _cleaned_energy(energy, other_energy)
+    constraints = measure.cleaned_constraints(constraints, other_constraints)
     form = ReducedForm(
-        order, coordinates, energy, constraints, shapes, with_kept_fields(amplitudes, softness.kept)
+        survey.grading.order, measure.coordinates, energy, constraints, measure.shapes, measure.amplitudes()
     )
-    return MeasuredModel(form, _mechanism_shifts(survey, amplitude_scales[: len(m)]), noise)
+    return MeasuredModel(form, measure.shifts(), noise)
+
+
+class _Measure:
+    """The survey's recipe beside the shaken one, and the natural sizes of what they give."""
+
+    def __init__(self, survey: Survey) -> None:
+        numeric, layout, rows = survey.numeric, survey.layout, survey.numeric.rows
+        self.survey, self.numeric = survey, numeric
+        self.m = survey.mechanisms[:, : layout.kinematic_count]
+        self.shapes = with_kept_fields(self.m, survey.softness.kept)
+        self.coordinates = coordinates_of(survey.grading.order, self.shapes, layout.period)
+
+        # Far from the origin, the rounding of the positions is large beside a member.
+        self.rounding = _ROUNDING * max(1.0, np.abs(rows.positions).max() / numeric.length)
+        weights = numeric.row_norms[rows.row, None] / numeric.units[rows.columns]
+        self.other = numeric.recipe(
+            rows=shaken(rows, self.rounding * weights, self.rounding * numeric.length)
+        )
+
+        self.field_scales, self.rho_scales = np.split(survey.field_scales, [layout.kinematic_count])
+        self.amplitude_scales = 1 / np.abs(self.shapes / self.field_scales).max(axis=1)
+        scales = [
+            (self.amplitude_scales if z.amplitude else self.field_scales)[z.position]
+            for z in self.coordinates
+        ]
+        self.scales = scales / numeric.length ** np.array([len(z.axes) for z in self.coordinates])
+
+    def strains(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the cell, without what is rounding; and those of the shaken cell."""
+        survey, numeric, order = self.survey, self.numeric, self.survey.grading.order
+        other_shapes = self.shapes.copy()
+        if len(self.m):
+            other_shapes[: len(self.m)] += (survey.natural.mechanisms[1] - self.m) * self.rounding / SHAKE
+        strains = model_strains(survey.recipe, order, self.shapes)
+        other = model_strains(self.other, order, other_shapes)
+
+        # Where the cell problem is well conditioned, each row is judged. The rounding of a stiff one might
+        # otherwise outweigh all the strain of a soft one.
+        sizes = (numeric.length * numeric.row_norms)[:, None] / self.scales
+        change = np.maximum(np.abs((other - strains) / sizes).max(axis=0), _ROUNDING)
+        is_rounding = (np.abs(strains / sizes) < _MARGIN * change) & (change < _SMALL_CHANGE)
+        # Elsewhere the soft rows are uncertain, but weigh little. So the energies are compared.
+        stiffness = survey.recipe.H[:, 0]
+        is_idle = stiffness @ strains**2 <= _MARGIN**2 * stiffness @ (other - strains) ** 2
+        is_rounding |= is_idle & (change >= _SMALL_CHANGE)
+        kept = ~is_rounding | numeric.network.rigid[:, None]
+        return strains * kept, other * kept
+
+    def cleaned_constraints(self, constraints: np.ndarray, other: np.ndarray) -> np.ndarray:
+        sizes = self.numeric.length / self.survey.recipe.volume / np.outer(self.rho_scales, self.scales)
+        change = np.maximum(np.abs((other - constraints) / sizes).max(axis=1, keepdims=True), _ROUNDING)
+        return np.where(np.abs(constraints / sizes) < _MARGIN * change, 0.0, constraints)
+
+    def amplitudes(self) -> np.ndarray:
+        softness = self.survey.softness
+        rows = amplitudes_of(self.m, softness.pivots, softness.layout.kinematics, balanced_solve)
+        sizes = self.amplitude_scales[: len(rows), None] / self.field_scales
+        return with_kept_fields(
+            np.where(np.abs(rows) < _MARGIN * self.rounding * sizes, 0.0, rows), softness.kept
+        )
+
+    def shifts(self) -> np.ndarray:
+        numeric = self.numeric
+        if not len(self.m):
+            return np.zeros((0, numeric.network.unknown_count))
+        recipe = self.survey.even_recipe
+        shifts = self.survey.mechanisms @ recipe.Y0.T
+        relative = (
+            np.abs(shifts) * self.amplitude_scales[: len(shifts), None] / (numeric.length * numeric.units)
+        )
+        noise = min(_MARGIN * self.rounding * condition_of(recipe), CUT)
+        return np.where(relative < noise * relative.max(axis=1, keepdims=True, initial=1), 0.0, shifts)
 
 
 def _cleaned_energy(energy: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, float]:
@@ -106,17 +146,7 @@ def _cleaned_energy(energy: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, 
     sizes = np.outer(roots, roots)
     change = np.divide(np.abs(other - energy), sizes, out=np.zeros_like(sizes), where=sizes > 0)
     # One entry may stay put by chance, but not its whole row and column.
-    by_row = _MARGIN * np.maximum(change.max(axis=1), _ROUNDING)
+    by_row = (_MARGIN * np.maximum(change.max(axis=1), _ROUNDING)).clip(max=_MOST_NOISE)
     is_zero = np.abs(energy) < np.minimum.outer(by_row, by_row) * sizes
     np.fill_diagonal(is_zero, False)
     return np.where(is_zero, 0.0, (energy + energy.T) / 2), float(by_row.max())
-
-
-def _mechanism_shifts(survey: Survey, amplitude_scales: np.ndarray) -> np.ndarray:
-    if not len(survey.mechanisms):
-        return np.zeros((0, survey.numeric.network.unknown_count))
-    recipe, numeric = survey.even_recipe, survey.numeric
-    shifts = survey.mechanisms @ recipe.Y0.T
-    relative = np.abs(shifts) * amplitude_scales[:, None] / (numeric.length * numeric.units)
-    noise = _ROUNDING * max(100.0, condition_of(recipe))
-    return np.where(relative < noise * relative.max(axis=1, keepdims=True, initial=1), 0.0, shifts)

@@ -60,7 +60,7 @@ class Survey:
     @cached_property
     def _is_plainly_classical(self) -> bool:
         """A quick test that settles most lattices."""
-        if len(self.layout.fields) > self.layout.strain_count:
+        if len(self.layout.fields) > self.layout.strain_count or self.condition > _MAX_CONDITION:
             return False
         values = np.linalg.eigvalsh(self.recipe.K0 * np.outer(self.field_scales, self.field_scales))
         return values[0] > _CLEARLY_STIFF * max(values[-1], self.modulus_scale)
