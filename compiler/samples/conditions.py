@@ -67,7 +67,7 @@ class Support:
             parts = [None if x is None else one_for_each(_finite(x, what), places, what) for x in given]
             return np.stack([np.full(len(places), np.nan) if x is None else x for x in parts], axis=1)
         array = _finite(given, what)
-        if d == 1 and array.shape in ((), (len(places),)):
+        if d == 1 and (not array.ndim or (callable(self.given) and array.ndim == 1)):
             array = array[..., None]
         if array.shape != (d,) and not (callable(self.given) and array.shape == places.shape):
             raise InputError(f"{what} takes {d} components, with None for a free one; not {given!r:.60}")

@@ -1,4 +1,4 @@
-"""The regions of `fix` and `load` in a continuum, and the conditions that they put on its splines."""
+"""The conditions that `fix` and `load` put on the splines of a continuum."""
 
 from functools import reduce
 from itertools import product
@@ -8,70 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, kron, vstack
 
 from ...runtime.errors import InputError
-from ..conditions import FacePart, Region, Support
+from ..conditions import Support
 from .material import Homogenized, held_amplitudes
 from .operators import Differential, Jet, carrying_operator
-from .splines import NEAR, Mesh, along_axes, grid_of
-
-_SCAN, _BISECTIONS = 257, 45
-_MOST_BREAKS = 4  # along one axis, for one region; a round one keeps only its outermost
-_MOST_HEIGHTS = 24
-
-
-class Zone:
-    """A region along the periodic axes. In a rod or a plate it acts at the heights of its nodes."""
-
-    def __init__(self, lattice: Homogenized, region: Region) -> None:
-        self.region, self.box, self.period = region, lattice.cut.box, lattice.body.period
-        self.nodes = lattice.cut.positions[region.nodes]
-        across = self.nodes[:, self.period :]
-        first = np.unique(np.rint(across / self.box.tolerance), axis=0, return_index=True)[1]
-        self.heights = across[first[np.unique(np.linspace(0, len(first) - 1, _MOST_HEIGHTS).astype(int))]]
-
-    def lifted(self, places: np.ndarray, height: np.ndarray) -> np.ndarray:
-        """`places` (m, period) as positions (m, d)."""
-        return np.hstack([places, np.broadcast_to(height, (len(places), len(height)))])
-
-    def covers(self, places: np.ndarray) -> np.ndarray:
-        """For `places` (m, period)."""
-        return np.any([self.region.covers(self.box, self.lifted(places, z)) for z in self.heights], axis=0)
-
-    def edges(self, axis: int) -> list[float]:
-        """The coordinates along `axis` at which it starts or ends, on lines through its outermost nodes."""
-        key, nodes = self.region.key, self.nodes[:, : self.period]
-        if isinstance(key, str):
-            return []
-        if isinstance(key, FacePart):
-            return [key.within.low[axis], key.within.high[axis]]
-        found = []
-        for seed in nodes[np.unique([nodes.argmin(axis=0), nodes.argmax(axis=0)])]:
-
-            def covered(line: np.ndarray, seed: np.ndarray = seed) -> np.ndarray:
-                return self.covers(np.where(np.arange(self.period) == axis, line[:, None], seed))
-
-            line = np.union1d(np.linspace(self.box.low[axis], self.box.high[axis], _SCAN), seed[axis])
-            within = covered(line)
-            steps = np.flatnonzero(within[1:] != within[:-1])
-            inner, outer = line[steps + ~within[steps]], line[steps + within[steps]]
-            for _ in range(_BISECTIONS if len(steps) else 0):
-                middle = (inner + outer) / 2
-                inner, outer = np.where(covered(middle), [middle, outer], [inner, middle])
-            found += inner.tolist()
-        distinct = _merged(found, NEAR * (self.box.high - self.box.low)[axis])
-        return distinct if len(distinct) <= _MOST_BREAKS else [distinct[0], distinct[-1]]
-
-
-def breaks_along(axis: int, low: float, high: float, zones: list[Zone]) -> np.ndarray:
-    """The ends of the box, and the edges of the zones between them."""
-    gap = NEAR * (high - low)
-    edges = [edge for zone in zones for edge in zone.edges(axis) if low + gap < edge < high - gap]
-    return np.array([low, *_merged(edges, gap), high])
-
-
-def _merged(edges: list[float], gap: float) -> list[float]:
-    ordered = np.sort(edges)
-    clusters = np.split(ordered, np.flatnonzero(np.diff(ordered) > gap) + 1)
-    return [float(cluster[0] + cluster[-1]) / 2 for cluster in clusters if len(cluster)]
+from .splines import Mesh, along_axes, grid_of
+from .zones import Zone
 
 
 def load_vector(lattice: Homogenized, mesh: Mesh, zone: Zone, force: np.ndarray) -> np.ndarray:
@@ -124,7 +65,7 @@ def imposed_by(lattice: Homogenized, mesh: Mesh, zone: Zone, support: Support, m
         if body.spins:
             turns.append(Jet(body.space, ()))
         operators.append(dict(zip(turns, np.eye(len(turns))[:, None])))
-        operators.append(held_amplitudes(lattice, places, model, normals))
+        operators += held_amplitudes(lattice, places, model, normals)
     rows = vstack([_collocated(lattice, mesh, sites, x) for x in operators if x], format="csr")
     return Imposed(rows, np.pad(values.ravel(), (0, rows.shape[0] - values.size)))
 

@@ -1,21 +1,26 @@
 """The homogenized model at any places in a sample, as sums of squares."""
 
 from collections.abc import Iterator, Mapping
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
 
 from ...api import lattice_of, load
+from ...runtime.calls import Call
 from ...runtime.errors import InputError
+from ...runtime.gradients import Monomial
 from ...runtime.kernels import Kernels, library_of
 from ...runtime.reduced_form import Coordinate, ReducedForm
 from ...runtime.reduced_kernels import reduced_form
+from ...runtime.scales import field_scales
 from ..cutting import Cut
 from ..grading import place_text
 from .operators import Differential, Jet, differentiated, field_operator
 
 _ZERO = 1e-13  # a modulus, over the largest, that cannot be told from rounding
 _ABSENT = 1e-10  # likewise for a weight
+_NO_CONSTRAINT = 1e-8  # over the natural size of one
 _NUMBERS_AT_A_TIME = 4_000_000
 KernelValues = Mapping[str, float | np.ndarray]
 
@@ -33,13 +38,11 @@ class Homogenized:
         self.fields = field_operator(self.body, self.field_count)
         self.component_count = self.body.amplitude_count + self.field_count - self.body.strain_count
 
-        # A field of its `size` moves the nodes by about a member's length, whatever the units.
-        units = np.where(cut.network.translations.any(axis=0), 1 / cut.length, 1)
-        shifts = self.kernels.Y0(**values).reshape(len(units), -1)[
-            :, self.body.strain_count : self.field_count
-        ]
-        thetas = 1 / np.abs(shifts * units[:, None]).max(axis=0)
-        self.field_sizes = np.concatenate([self.body.strain_scales(cut.length), thetas])
+        # Whatever compares fields first divides them by their natural sizes, so that units do not matter.
+        with Call(library_of(self.kernels), values) as call:
+            self.field_sizes, stresses = np.split(field_scales(call).ravel(), [self.field_count])
+        self.constraint_sizes = cut.length / self.body.measure(cut.basis) / stresses
+        thetas = self.field_sizes[self.body.strain_count :]
         self.component_sizes = np.concatenate([[cut.length] * self.body.space, [1] * self.body.spins, thetas])
 
     def values(self, places: np.ndarray) -> KernelValues:
@@ -128,7 +131,7 @@ def squares(lattice: Homogenized, places: np.ndarray, model: str) -> Squares:
     stiffest = moduli[:, -1:]
     roots = np.sqrt(np.where(moduli > _ZERO * stiffest, moduli, 0))
     elastic = (roots[..., None] * directions.mT)[:, roots.any(axis=0)]
-    bound = _orthonormal_rows(form.constraints * sizes)
+    bound = _constraint_rows(lattice, form, sizes)
     if model == "classical":
         _refuse_if_degenerate(lattice, values, energy, bound)
 
@@ -143,12 +146,13 @@ def _coordinate_sizes(lattice: Homogenized, form: ReducedForm) -> np.ndarray:
     return sizes / lattice.cut.length ** np.array([len(z.axes) for z in form.coordinates])
 
 
-def _orthonormal_rows(rows: np.ndarray) -> np.ndarray:
-    """The same span at each place. A self-stress that constrains no field has a row of zeros."""
+def _constraint_rows(lattice: Homogenized, form: ReducedForm, sizes: np.ndarray) -> np.ndarray:
+    """Orthonormal at each place. A self-stress that constrains no field leaves only rounding, and no row."""
+    rows = form.constraints * sizes / lattice.constraint_sizes[:, None]
     if not rows.size:
         return rows
-    _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-    kept = sizes > _ABSENT * sizes[:, :1]
+    _, strengths, directions = np.linalg.svd(rows, full_matrices=False)
+    kept = strengths > _NO_CONSTRAINT * np.maximum(strengths[:, :1], 1)
     return (directions * kept[..., None])[:, kept.any(axis=0)]
 
 
@@ -187,17 +191,24 @@ def _refuse_if_degenerate(
         )
 
 
-def held_amplitudes(lattice: Homogenized, places: np.ndarray, model: str, normals: list[int]) -> Differential:
-    """The amplitudes at `places` that a clamp can hold: those whose gradient along `normals` is resisted."""
+def held_amplitudes(
+    lattice: Homogenized, places: np.ndarray, model: str, normals: list[int]
+) -> list[Differential]:
+    """What a clamp at `places` holds: the amplitudes whose gradient along its `normals` is resisted.
+
+    Where the model resists higher derivatives, it holds all the lower ones too, as a beam's clamp its slope.
+    """
     form = lattice.form(lattice.values(places), model)
     sizes = _coordinate_sizes(lattice, form)
     stiffness = np.einsum("pzz->pz", form.energy) * sizes**2
-    bound = np.abs(_orthonormal_rows(form.constraints * sizes)).max(axis=(0, 1), initial=0)
-    resisted = (stiffness > _ZERO * stiffness.max(axis=1, keepdims=True)).any(axis=0) | (bound > _ABSENT)
-    across = [z for z, counts in zip(form.coordinates, resisted) if counts and set(z.axes) & set(normals)]
-    held = [
-        number
-        for number, weights in enumerate(np.abs(form.amplitudes[0]) > 0)
-        if any(z.position == number if z.amplitude else weights[z.position] for z in across)
-    ]
-    return {jet: form.amplitudes[:, held] @ fields for jet, fields in lattice.fields.items()}
+    bound = np.abs(_constraint_rows(lattice, form, sizes)).max(axis=(0, 1), initial=0)
+    is_stiff = (stiffness > _ZERO * stiffness.max(axis=1, keepdims=True)).any(axis=0)
+    resisted = list(compress(form.coordinates, is_stiff | (bound > _ABSENT)))
+    held: dict[tuple[int, Monomial], Differential] = {}
+    for number, normal in product(range(form.amplitudes.shape[1]), normals):
+        weights = form.amplitudes[:, number]
+        own = [z for z in resisted if (z.position == number if z.amplitude else weights[0, z.position])]
+        amplitude = {jet: (weights @ fields)[:, None] for jet, fields in lattice.fields.items()}
+        for order in range(max((z.axes.count(normal) for z in own), default=0)):
+            held[number, (normal,) * order] = differentiated(amplitude, (normal,) * order)
+    return list(held.values())

@@ -13,19 +13,21 @@ from ..cutting import Cut
 from ..grading import place_text
 from ..solution import Solution
 from ..solvers.methods import SoftMotion, TooLargeToFactor
-from .boundary import Zone, breaks_along, imposed_by, load_vector
+from .boundary import imposed_by, load_vector
 from .localization import Localized
 from .material import Homogenized, squares
 from .problem import Equilibrium, equilibrium_on
 from .splines import Axis, Mesh, grid_of
+from .zones import Zone, breaks_along
 
 _FIRST_COUNT, _GROWTH = 4, 1.5  # elements along the longest side
 _FEWEST_GRADED, _FEWEST_IN_VAIN = 4, 7  # meshes
 _SLOWEST = 0.75  # the ratio of successive changes that an estimate allows for
 _SLIP = 0.1  # of held nodes, over the largest displacement
-_MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 36_000}
+_MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 22_000}  # by the period
 # By the highest derivative. Stronger grading would lose the softest motions in rounding.
 _GRADING = {1: 3.0, 2: 2.0, 3: 1.3}
+_MOST_GRADING = {1: 3.0, 2: 3.0, 3: 2.0}  # by the period: in 3D there are few elements to spare
 # Splines meet a constraint at every point only by locking, so its modulus grows with the mesh.
 _FIRST_PENALTY, _PENALTY_GROWTH = 300.0, 3.5
 _RIGID = 1e-3  # the energy of the material, over that of the constraints, below which it may be none
@@ -60,17 +62,17 @@ def solve_continuum(cut: Cut, conditions: Conditions, model: str, tolerance: flo
 
 def _refined(lattice: Homogenized, conditions: Conditions, model: str) -> Iterator[Equilibrium]:
     """The equilibrium on each mesh, up to the finest that memory and rounding allow."""
-    box, period = lattice.cut.box, lattice.body.period
-    held = [Zone(lattice, support.region) for support in conditions.supports]
-    loaded = [Zone(lattice, region) for region, _ in conditions.forces]
-    breaks = [breaks_along(axis, box.low[axis], box.high[axis], held + loaded) for axis in range(period)]
+    cut, period = lattice.cut, lattice.body.period
+    held = [Zone(cut, support.region) for support in conditions.supports]
+    loaded = [Zone(cut, region) for region, _ in conditions.forces]
+    breaks = [breaks_along(cut, axis, held + loaded) for axis in range(period)]
     longest = max(np.ptp(line) for line in breaks)
     coarse = squares(lattice, grid_of([np.linspace(line[0], line[-1], 9)[1::2] for line in breaks]), model)
     highest = max(len(jet.axes) for jet in (*coarse.elastic, *coarse.constraints, *lattice.fields))
-    degree = highest + 1 if period == 3 else max(highest + 1, 3)
+    degree, grading = max(highest + 1, 3), min(_GRADING.get(highest, 1.0), _MOST_GRADING[period])
     for level in count():
         elements = round(_FIRST_COUNT * _GROWTH**level)
-        mesh = Mesh([Axis(line, degree, elements, _GRADING.get(highest, 1.0), longest) for line in breaks])
+        mesh = Mesh([Axis(line, degree, elements, grading, longest) for line in breaks])
         if level > 1 and math.prod(mesh.shape) * lattice.component_count > _MOST_UNKNOWNS[period]:
             return
         supports = [imposed_by(lattice, mesh, *pair, model) for pair in zip(held, conditions.supports)]
@@ -143,14 +145,10 @@ def _runs_away(steps: list[Equilibrium]) -> bool:
 def _warn_unconverged(cut: Cut, model: str, steps: list[Equilibrium]) -> None:
     energies = ", ".join(f"{step.energy:.5g}" for step in steps[-3:])
     mesh = " × ".join(str(axis.size - axis.degree) for axis in steps[-1].mesh.axes)
-    before, last, cause = steps[-2].energy, steps[-1].energy, ""
-    if last > 1.02 * before:
-        cause = " It grows without bound under a force on a point, or a load that drives a graded mechanism."
-    elif last < before / 1.02:
-        cause = " It tends to zero where a point or a graded mechanism follows an imposed displacement."
     warn(
         f"the {model} model of {cut.cell.name} has not converged. Its energy was {energies} on the last "
-        f"meshes, up to {mesh} elements.{cause}"
+        f"meshes, up to {mesh} elements. The usual causes are a force or a support on a point, a graded "
+        "mechanism, and a very soft strain."
     )
 
 
