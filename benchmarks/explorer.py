@@ -7,7 +7,7 @@ from tests.explorer.browsing import browser_tab, control, find_chromium, wait_un
 
 from .timing import duration, header, row
 
-MOVES = 40
+MOVES = 30
 # The clock starts at the key's own time stamp. It stops a frame after the numbers, the picture and both
 # plots have been painted. The command is the last thing that the server sends.
 _TIMER = """() => {
@@ -49,6 +49,6 @@ def main() -> None:
         print("Skipped: there is no Chromium on the PATH, or in CHROMIUM.")
         return
     header("Slider", "Median redraw", "Nine in ten within", "Slowest")
-    for name, parameter in (("kagome", "phi0"), ("honeycomb", "alpha"), ("octet", "radius")):
+    for name, parameter in (("kagome", "phi0"), ("kagome", "k"), ("octet", "radius")):
         times = redraw_times(name, parameter)
         row(f"{name}, `{parameter}`", *map(duration, np.quantile(times, [0.5, 0.9, 1])))

@@ -1,7 +1,6 @@
 """The widgets of one parameter: a slider with its marks, a box to type in, and a button for each mark."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from bokeh.models import Button, Column, Div, Row, Slider, TextInput
 
@@ -72,7 +71,7 @@ class ParameterControl:
         style = f".bk-btn {{ padding: 1px 6px; font-size: 11px; border-left: 3px solid {colour}; }}"
         label = f"{value_text(mark.number, self._is_angle)} {mark.kind}"
         button = Button(label=label, margin=0, stylesheets=[style])
-        button.on_click(partial(self._choose, mark.text))
+        button.on_click(lambda event: self._choose(mark.text))
         return button
 
     def _slid(self, attribute: str, old: float, new: float) -> None:

@@ -148,13 +148,13 @@ class Page:
                 if self._closed:
                     return
                 self._document.add_next_tick_callback(partial(self._show, panels))
-                if self._wanted.is_set():
+                if panels.has_class and self._wanted.is_set():
                     break
 
     def _show(self, panels: Panels) -> None:
         if panels.view.subject is not self._view.subject:
             return
-        self._panels = panels
+        earlier, self._panels = self._panels, panels
         if panels.marks and not self._marked:
             self._marked = True
             for control in self._controls:
@@ -167,14 +167,18 @@ class Page:
         if panels.dispersion:
             self._bands.label(panels.dispersion)
         # One message for all of it, since the browser would paint again after each of several.
-        contents = {
+        contents: dict[str, object] = {
             "number": next(self._numbers),  # so that the page hears of it even if nothing has changed
             "texts": panels.texts,
             "constants": panels.constants,
-            "picture": panels.picture,
-            "sources": band_columns(panels.dispersion, panels.playing_at) | polar_columns(panels.polar),
+            "has_class": panels.has_class,
             "bands_are_stale": panels.bands_are_stale,
         }
+        if earlier is None or earlier.has_class or not panels.has_class:  # or else they have just been sent
+            contents["picture"] = panels.picture
+            contents["sources"] = band_columns(panels.dispersion, panels.playing_at) | polar_columns(
+                panels.polar
+            )
         self._shared.contents = json.dumps(contents, default=_packed_array)
 
 

@@ -24,9 +24,10 @@ _WAVE = "Bloch mode"
 _AT_A_MARK = 1e-14
 _BUILDING = "Compiling the kernels for this lattice…"
 # The ids of the places for text in web/page.html.
+_FIRST_PLACES = ("name", "caption", "polar_note", "polar_absent", "bands_note", "bands_absent")
 _PLACES = (
-    *("name", "caption", "continuum", "special", "summary", "warnings", "busy", "parameters_note"),
-    *("polar_note", "polar_absent", "bands_note", "bands_absent"),
+    *_FIRST_PLACES,
+    *("continuum", "special", "summary", "warnings", "busy", "parameters_note"),
     *("explore_command", "draw_command", "report_heading", "report"),
 )
 
@@ -42,6 +43,7 @@ class Panels:
     marks: tuple[Mark, ...] = ()
     polar: list[PolarCurve] = field(default_factory=list)
     dispersion: Dispersion | None = None
+    has_class: bool = True  # and the texts that depend on it
     bands_are_stale: bool = False  # they are an earlier view's, until this one's are computed
 
     @property
@@ -68,55 +70,68 @@ class Panels:
 
 
 def stages(view: View, earlier: Panels | None) -> Iterator[Panels]:
-    """The panels of a view. Where the bands are slow, they come first with the `earlier` bands."""
-    panels, subject = Panels(view), view.subject
-    panels.texts["name"] = subject.cell.name
-    configuration = _fill_model(panels)
-    _fill_picture(panels, configuration)
-    if earlier is not None and (earlier.view.subject is not subject or earlier.dispersion is None):
+    """The panels of a view, fuller each time, so that the browser paints while the rest is computed.
+
+    First come the picture and the plots, then the class, and last any bands that are slow. Until those
+    come, the `earlier` ones stand in for them.
+    """
+    panels = Panels(view)
+    panels.texts["name"] = view.subject.cell.name
+    if earlier is not None and earlier.view.subject is not view.subject:
         earlier = None
-    is_same_point = earlier is not None and earlier.view.values == view.values and not earlier.bands_are_stale
+    configuration = _fill_constants(panels)
+    _fill_picture(panels, configuration)
     if configuration is None:
         panels.texts["polar_absent"] = panels.texts["bands_absent"] = "There is no model at these values."
-    elif earlier is not None and is_same_point:
-        _show_bands(panels, earlier.dispersion)
-    elif is_quick(subject):
-        _fill_bands(panels)
     else:
-        with panels.filling("bands_absent"):
-            _ = subject.kernels  # the build goes before the report
-        panels.bands_are_stale = True
+        _fill_quick_bands(panels, earlier)
+        if earlier is not None:
+            yield replace(panels, texts={key: panels.texts[key] for key in _FIRST_PLACES}, has_class=False)
+        with panels.filling("summary"):
+            _fill_class(panels, configuration)
     with panels.filling("report"):
         _fill_report(panels, configuration)
     if panels.bands_are_stale:
-        first = replace(panels, texts=dict(panels.texts))
-        _show_bands(first, earlier.dispersion if earlier else None)
-        yield first
+        yield replace(panels, texts=dict(panels.texts))
         panels.bands_are_stale = False
         _fill_bands(panels)
     yield panels
 
 
-def _fill_model(panels: Panels) -> Configuration | None:
+def _fill_constants(panels: Panels) -> Configuration | None:
     view, texts, configuration = panels.view, panels.texts, None
     with panels.filling("summary"):
         found = Configuration(view.subject, view.point)
-        texts["summary"] = wording.summary(found.counts, found.fields)
-        texts["continuum"] = found.continuum
-        texts["special"] = "special value: its own model" if found.is_special else ""
-        panels.warn(found.doubts)
         panels.choices = found.choices()
+        panels.constants = wording.constant_rows(found.constants)
         configuration = found
     if configuration is None:
         texts["special"] = "no model here"
         return None
-    with panels.filling("summary"):
-        panels.constants = wording.constant_rows(configuration.constants)
     with panels.filling("polar_absent"):
         panels.polar = configuration.polar_curves()
         if any((curve.values < 0).any() for curve in panels.polar):
             texts["polar_note"] = "orange where negative"
     return configuration
+
+
+def _fill_class(panels: Panels, configuration: Configuration) -> None:
+    panels.texts["continuum"] = configuration.continuum
+    panels.texts["summary"] = wording.summary(configuration.counts, configuration.fields)
+    panels.texts["special"] = "special value: its own model" if configuration.is_special else ""
+    panels.warn(configuration.doubts)
+
+
+def _fill_quick_bands(panels: Panels, earlier: Panels | None) -> None:
+    view = panels.view
+    known = earlier.dispersion if earlier else None
+    if earlier and known and earlier.view.values == view.values and not earlier.bands_are_stale:
+        _show_bands(panels, known)
+    elif is_quick(view.subject):
+        _fill_bands(panels)
+    else:
+        panels.bands_are_stale = True
+        _show_bands(panels, known)
 
 
 def _fill_picture(panels: Panels, configuration: Configuration | None) -> None:
@@ -159,8 +174,7 @@ def _fill_bands(panels: Panels) -> None:
 def _show_bands(panels: Panels, dispersion: Dispersion | None) -> None:
     panels.dispersion = dispersion
     if dispersion is None:
-        is_building = panels.view.subject.kernels.running
-        panels.texts["bands_absent"] = _BUILDING if is_building else "Computing the bands…"
+        panels.texts["bands_absent"] = "Preparing the bands…"
     else:
         panels.texts["bands_note"] = wording.bands_note(panels.view.subject.cell, dispersion)
         panels.warn(dispersion.warnings)

@@ -10,7 +10,7 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import MaxNLocator
 
 from ..api import lattice_of, load
-from ..engineering.elasticity import kernel_constants
+from ..engineering.on_grids import kernel_constants
 from ..lattice.cell import Cell
 from ..present.canvas import BLUE, GREY, ORANGE, fitted, new_figure
 from .directions import PolarCurve, polar_curves

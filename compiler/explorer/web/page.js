@@ -1,5 +1,6 @@
 // Puts what Python sends (explorer/page.py) on the page. All of it is set as text, and never as HTML.
 
+const PATIENCE = 600 // milliseconds before what is out of date fades
 const LONGEST_CONSTANT = 14 // letters of a name and a value that fit in one column
 
 function element(tag, text) {
@@ -17,8 +18,29 @@ function unpacked(key, value) {
   return new Float64Array(bytes.buffer)
 }
 
-function showContents({ texts, constants, sources, bands_are_stale, picture: scene }, picture, models) {
-  for (const [name, data] of Object.entries(sources)) models.get_model_by_name(name).data = data
+// Whether two nests of columns differ by rounding alone. A plot that is left alone is not painted again.
+function looksTheSame(a, b) {
+  if (typeof a === "number") return Object.is(a, b) || Math.abs(a - b) <= 1e-9 * Math.abs(a)
+  if (typeof a !== "object") return a === b
+  if (a.length === undefined) return Object.keys(a).every((key) => looksTheSame(a[key], b[key]))
+  return a.length === b.length && a.every((x, i) => looksTheSame(x, b[i]))
+}
+
+function showPlots({ sources, picture: scene }, picture, models) {
+  for (const [name, data] of Object.entries(sources)) {
+    const source = models.get_model_by_name(name)
+    if (!looksTheSame(source.data, data)) source.data = data
+  }
+  const keys = (scene?.legend ?? []).map(([name, colour]) => {
+    const key = element("span", name)
+    key.style.setProperty("--colour", colour)
+    return key
+  })
+  document.getElementById("legend").replaceChildren(...keys)
+  picture.show(scene)
+}
+
+function showTexts({ texts, constants, bands_are_stale }) {
   for (const [id, text] of Object.entries(texts)) {
     const place = document.getElementById(id)
     if (place.textContent !== text) place.textContent = text
@@ -32,15 +54,7 @@ function showContents({ texts, constants, sources, bands_are_stale, picture: sce
     return row
   })
   document.getElementById("constants").replaceChildren(...rows)
-  const keys = (scene?.legend ?? []).map(([name, colour]) => {
-    const key = element("span", name)
-    key.style.setProperty("--colour", colour)
-    return key
-  })
-  document.getElementById("legend").replaceChildren(...keys)
   document.getElementById("waves").classList.toggle("stale", bands_are_stale)
-  document.body.classList.remove("waiting")
-  picture.show(scene)
 }
 
 // Bokeh calls this once the page is ready. `shared` is the model of that name in explorer/page.py.
@@ -52,11 +66,21 @@ function connect(shared) {
   }
   follow("angles", (angles) => picture.turnTo(angles))
   follow("refusal", (reason) => (document.getElementById("refusal").textContent = reason))
-  follow("contents", (json) => json && showContents(JSON.parse(json, unpacked), picture, shared.document))
+  let fading = null // a timer, since a CSS transition makes each redraw slower
+  follow("contents", (json) => {
+    if (!json) return
+    const contents = JSON.parse(json, unpacked)
+    showTexts(contents)
+    if (contents.sources) showPlots(contents, picture, shared.document)
+    if (!contents.has_class) return
+    clearTimeout(fading)
+    fading = null
+    document.body.classList.remove("waiting")
+  })
   shared.document.on_change((event) => {
     if (!event.sync || event.attr !== "value") return // only the user's moves of a widget
     picture.giveWay()
-    document.body.classList.add("waiting")
+    fading ??= setTimeout(() => document.body.classList.add("waiting"), PATIENCE)
   })
 
   const pause = document.getElementById("pause")

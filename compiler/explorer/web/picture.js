@@ -3,7 +3,7 @@
 
 const PERIOD = 2400 // milliseconds
 const FRAME = 30 // milliseconds at least, which leaves the browser time for the sliders
-const LONGEST_REST = 150 // milliseconds
+const REST = 120 // milliseconds
 const DEGREES_A_PIXEL = 0.4
 const HAZE = 0.55 // how far the farthest member fades to white
 const RIMMED = 6 // pixels
@@ -33,14 +33,13 @@ class Picture {
 
   show(scene) {
     this.scene = scene
-    this.resting = 0
     this.changed = true
     this.canvas.classList.toggle("turnable", Boolean(scene?.solid))
   }
 
-  // Stops the motion until the next scene comes, or for a moment, which leaves the processor to the server.
+  // For a moment only a new scene is painted, which leaves the processor to the server and the plots.
   giveWay() {
-    this.resting = performance.now() + LONGEST_REST
+    this.resting = performance.now() + REST
   }
 
   turnTo(angles) {
@@ -103,9 +102,10 @@ class Picture {
 
   paint() {
     const { scene, frame: { width, height, zoom } } = this
-    const pen = this.canvas.getContext("2d")
+    const pen = this.canvas.getContext("2d", { alpha: false })
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0)
-    pen.clearRect(0, 0, width, height)
+    pen.fillStyle = "white"
+    pen.fillRect(0, 0, width, height)
     if (!scene) return
     // Round ends are slow to paint. Only the pieces of a bar in 3D need them, to join up.
     pen.lineCap = scene.solid ? "round" : "butt"
