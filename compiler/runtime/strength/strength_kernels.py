@@ -1,13 +1,27 @@
 """The kernels that size a part."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from ..base import KernelBase
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base import KernelBase, delivered
 from ..calls import Call, Keyword
 from ..errors import InputError
+from ..grids import real_array
+from .buckling import Buckling, weakest_waves
+from .heat import heated_fields, require_expansions
+from .slabs import Remarks, by_slabs
+from .statics import Statics, without_loaded_joints
+from .yielding import YieldSite, require_strengths, yield_site
 
 
 class StrengthKernels(KernelBase):
+    """A `stress` (…, s) is conjugate to the s strain fields: a Mandel vector, positive in tension.
+
+    In 2D it is a force per length. A rod takes its force and moments, and a plate those per length.
+    """
+
     def relative_density(self, /, **p: Keyword) -> np.ndarray:
         """The share of space that the beams fill: Σ A L / V in 3D, and the covered share of the plane in 2D.
 
@@ -27,3 +41,145 @@ class StrengthKernels(KernelBase):
                 "relative_density", 0, {}, [()], [call.out], engine="density", homogenizes=False
             )
             return result[()] if call.out is None else result
+
+    @property
+    def member_labels(self) -> tuple[str, ...]:
+        """A name for each member, in the file's order, such as "beam 2 (A-B)"."""
+        return self._description.member_labels
+
+    def forces_under(self, stress: ArrayLike, /, **p: Keyword) -> np.ndarray:
+        """The `member_forces` under a uniform stress, (…, strains).
+
+        They are NaN, with a warning, where the stress does work on a mechanism.
+
+        Args:
+            stress: a Mandel vector, positive in tension, (…, 3) in 2D and (…, 6) in 3D.
+
+        Example:
+            >>> compiler.load("square").forces_under([2, -1, 0]).tolist()
+            [2.0, -1.0]
+        """
+        with Call(self._library, p) as call, Remarks(call) as remarks:
+            vectors = [checked_stress(call, stress)]
+            (forces,) = by_slabs(call, vectors, lambda x: [Statics(call).forces(x, remarks)], self._entries)
+            return delivered(forces, call.out)
+
+    def first_yield(self, stress: ArrayLike, /, **p: Keyword) -> np.ndarray:
+        """The factor on `stress` at which a member first yields, with the shape of the grid.
+
+        A spring yields when its force reaches its `strength`. A beam does when the largest von Mises stress
+        at an end, from tension, bending and twist, reaches its material's. `first_yield_site` says where. The
+        factor is NaN, with a warning, where the stress does work on a mechanism, or loads a joint or a hinge.
+
+        Args:
+            stress: a Mandel vector, positive in tension, (…, 3) in 2D and (…, 6) in 3D.
+
+        Example:
+            >>> kernels = compiler.load(compiler.read("octet").with_material(strength=0.01))
+            >>> kernels.first_yield([0, 0, -1, 0, 0, 0], radius=[0.02, 0.04]).shape
+            (2,)
+        """
+        out = p.pop("out", None)
+        return delivered(self.first_yield_site(stress, **p).factor, out)
+
+    def first_yield_site(self, stress: ArrayLike, /, **p: Keyword) -> YieldSite:
+        """The `factor` of `first_yield`, with the `member` and the `end` at which it happens.
+
+        `member` is an index of `member_labels`, and `end` is 0 at its first node and 1 at its second.
+
+        Args:
+            stress: as for `first_yield`.
+
+        Example:
+            >>> kernels = compiler.load(compiler.read("octet").with_material(strength=0.01))
+            >>> kernels.member_labels[kernels.first_yield_site([0, 0, -1, 0, 0, 0]).member]
+            'beam 1 (A-A)'
+        """
+
+        def site(stress: np.ndarray) -> YieldSite:
+            statics = Statics(call)
+            forces = without_loaded_joints(statics.forces(stress, remarks), statics.rows, remarks, "yield")
+            return yield_site(call, statics.rows, forces)
+
+        with Call(self._library, p) as call, Remarks(call) as remarks:
+            require_strengths(call)
+            results = by_slabs(call, [checked_stress(call, stress)], site, self._entries)
+            return YieldSite(*_each_delivered(results, call))
+
+    def buckling(self, stress: ArrayLike, /, **p: Keyword) -> Buckling:
+        """The least `factor` on `stress` at which the infinite lattice buckles, and the wave vector `q`.
+
+        This is linear buckling, under the members' axial forces, over modes of every wavelength. Beams are
+        continuous, whatever `segments` says. The factor is inf if there is no mode, and 0 if a mechanism is
+        compressed. It is NaN, with a warning, where the stress does work on a mechanism, or loads a joint or
+        a hinge. `q` (…, d) is Cartesian, and zero for long waves. Rods and plates are refused.
+
+        Args:
+            stress: a Mandel vector, positive in tension, (…, 3) in 2D and (…, 6) in 3D.
+
+        Example:
+            >>> factor, q = compiler.load("square_frame").buckling([-1, 0, 0], EI=[1e-4, 2e-4])
+            >>> factor.shape, q.tolist()
+            ((2,), [[0.0, 0.0], [0.0, 0.0]])
+        """
+        with Call(self._library, p) as call:
+            factor, q, _ = weakest_waves(call, checked_stress(call, stress))
+            return Buckling(*_each_delivered([factor, q], call))
+
+    def stressed_bands(self, q: ArrayLike, stress: ArrayLike, /, **p: Keyword) -> np.ndarray:
+        """The squared frequencies ω² under a stress, ascending, (…, unknowns). A negative one is unstable.
+
+        With no stress they are the squares of `bands`. Like those, they come from the beams' `segments`, and
+        one segment is far too stiff: use `lattice.refine(6)`, or `buckling` for the load itself.
+
+        Args:
+            q: Cartesian wave vectors, (…, p).
+            stress: a Mandel vector, positive in tension, (…, 3) in 2D and (…, 6) in 3D.
+
+        Example:
+            >>> compiler.load("square").stressed_bands([np.pi, 0], [-0.25, 0, 0]).round(9).tolist()
+            [-1.0, 4.0]
+        """
+        from .stressed_waves import stressed_squares
+
+        with Call(self._library, p) as call:
+            vectors, stress = real_array(q, "q", (self._period,)), checked_stress(call, stress)
+            return stressed_squares(call, vectors, stress)
+
+    def thermal_expansion(self, /, **p: Keyword) -> np.ndarray:
+        """The fields for one degree of warming, free of stress, (…, n).
+
+        Each member has the `expansion` of its own material. A field that a mechanism leaves undetermined is
+        NaN, with a warning.
+
+        Example:
+            >>> lattice = compiler.read("triangular").with_material(expansion=2)
+            >>> compiler.load(lattice).thermal_expansion()[:2].round(9).tolist()
+            [2.0, 2.0]
+        """
+        with Call(self._library, p) as call, Remarks(call) as remarks:
+            require_expansions(call, remarks)
+            (fields,) = by_slabs(call, [], lambda: [heated_fields(call, remarks)], self._entries)
+            return delivered(fields, call.out)
+
+    @property
+    def _entries(self) -> int:
+        """About how many numbers the statics of one point takes."""
+        rows, fields = self._description.tensors["S0"]
+        return (rows + fields) * fields
+
+
+def checked_stress(call: Call, stress: ArrayLike) -> np.ndarray:
+    array = real_array(stress, "stress", (call.description.kinematics.strain_count,))
+    if not np.isfinite(array).all():
+        raise InputError("stress must be finite")
+    call.grid({"stress": (array, 1)})
+    return array
+
+
+def _each_delivered(results: Sequence[np.ndarray], call: Call) -> list[np.ndarray]:
+    if call.out is None:
+        return [result[()] for result in results]
+    if not isinstance(call.out, tuple) or len(call.out) != len(results):
+        raise InputError(f"out must be a tuple of {len(results)} arrays, such as an earlier result")
+    return [delivered(result, out) for result, out in zip(results, call.out)]
