@@ -8,9 +8,10 @@ from tqdm import tqdm
 
 from ..api import Lattice, lattice_of
 from ..lattice.schema import make_cell
+from ..present.wording import counted
 from ..runtime.errors import CompilerError, warn
 from .conversion import convert, convert_many
-from .drawing import Record, counted
+from .drawing import Record
 from .options import CellLike, Options, make_options
 from .output import writable, writing
 from .source import Source, one_line

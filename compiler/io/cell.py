@@ -6,9 +6,9 @@ import sys
 from ..api import Lattice, lattice_of
 from ..lattice.schema import at, make_cell
 from ..lattice.writing import toml_text
+from ..present.wording import counted
 from ..runtime.errors import warn
 from .conversion import convert
-from .drawing import counted
 from .options import CellLike, Options, make_options
 from .output import writable, writing
 from .source import Source, one_line

@@ -109,7 +109,3 @@ def note_unit(unit: str, log: Log) -> None:
     """Lengths are never converted. Files mostly state millimetres, and any other unit deserves a warning."""
     message = f"kept the lengths in the file's units, {unit[:20]}: give --E and --radius in units that match"
     (log.notes if unit.lower().startswith(("mm", "millimet")) else log.warnings).append(message)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

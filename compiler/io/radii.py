@@ -15,12 +15,12 @@ def with_radii_in_use(drawing: Drawing, options: Options, log: Log) -> Drawing:
     if drawing.radii is None:
         return drawing
     if options.members == "springs":
-        unequal = np.nanmax(drawing.radii) > 1.001 * np.nanmin(drawing.radii)
+        unequal = np.fmax.reduce(drawing.radii, None) > 1.001 * np.fmin.reduce(drawing.radii, None)
         message = "all springs have the same k. To keep the file's radii, use --members beams"
         (log.warnings if unequal else log.notes).append(message)
     elif options.radius:
         log.notes.append("replaced the file's radii")
-    elif (bad := ~(drawing.radii > 1e-30).all(axis=1)).any():
+    elif (bad := ~((drawing.radii > 1e-30) & (drawing.radii < 1e30)).all(axis=1)).any():
         raise InputError(
             f"the strut between {drawing.named(drawing.struts[bad][0])} has no positive radius. Give it one, "
             "or give all struts one with --radius."

@@ -11,8 +11,8 @@ import numpy as np
 from ..lattice.cell import Cell, Member
 from ..lattice.expression import ONE, Expr, number
 from ..lattice.schema import FORMAT, make_cell
-from .cleaning.box import floats
-from .cleaning.exact import decimal
+from .cleaning.box import Shape
+from .cleaning.exact import decimal, exact
 from .drawing import Material
 
 _DIGITS = 14
@@ -20,18 +20,21 @@ _DIGITS = 14
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    basis: Sequence[Sequence[Expr]]
+    """The cell and its nodes, exactly and in floating point."""
+
+    shape: Shape
     positions: Sequence[Sequence[Expr | float]]  # a float means its shortest decimal
+    float_positions: np.ndarray
     fractional: bool
     regular: bool  # whether every node was placed exactly
 
-    @cached_property
+    @property
     def float_basis(self) -> np.ndarray:
-        return floats(self.basis)
+        return self.shape.float_basis
 
     @cached_property
     def cartesian(self) -> np.ndarray:
-        return floats(self.positions) @ self.float_basis if self.fractional else floats(self.positions)
+        return self.float_positions @ self.float_basis if self.fractional else self.float_positions
 
     def chords(self, ends: np.ndarray, cells: np.ndarray) -> np.ndarray:
         return self.cartesian[ends[:, 1]] + cells @ self.float_basis - self.cartesian[ends[:, 0]]
@@ -66,13 +69,11 @@ class Structure:
             {"nodes": [names[a], names[b]]} | ({"cell": cell} if any(cell) else {})
             for a, b, cell in self.links
         ]
-        positions = [
-            [x if isinstance(x, Expr) else number(decimal(x)) for x in row] for row in geometry.positions
-        ]
+        positions = [list(map(exact, row)) for row in geometry.positions]
         return {
             "format": FORMAT,
             "name": self.name,
-            "basis": geometry.basis,
+            "basis": geometry.shape.basis,
             **({"coordinates": "fractional"} if geometry.fractional else {}),
             **self._members(entries),
             "nodes": dict(zip(names, positions)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..analysis.constants import numeric_constants
 from ..files import spreadsheet_text
-from ..homogenization.softness import survey_at
+from ..homogenization.survey import survey_at
 from ..mechanics.network import elastic_network
 from ..runtime.errors import CompilerError
 from .drawing import Log
@@ -42,7 +42,7 @@ def table_row(number: int, name: str, converted: tuple[Structure, Log] | Compile
 def _results(structure: Structure, log: Log) -> Row:
     """Homogenize in floating point. The constants are left to `add_constants`."""
     row: Row = {
-        "dimension": len(structure.geometry.basis),
+        "dimension": structure.geometry.shape.dimension,
         "nodes": len(structure.labels),
         "struts": len(structure.ends),
         "density": structure.beams.density if structure.beams else None,

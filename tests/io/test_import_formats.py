@@ -276,6 +276,7 @@ def test_a_catalogue_gives_each_strut_its_radius(load):
     two_sets = text.replace("0.01\n", "0.01\n-> at relative density 0.0264:\n0.02,0.04,0.08\n")
     moduli = np.diag(survey(load(two_sets, "a.lat", members="beams", density=0.0264)).recipe.K0)[:3]
     np.testing.assert_allclose(moduli, np.pi * np.array([0.02, 0.04, 0.08]) ** 2, rtol=1e-3)
+    assert load(text.replace("1 0 0\n", "0.99999 0 0\n"), "a.lat", members="beams") == found
     with pytest.warns(compiler.CompilerWarning, match="same k"):
         load(text, "a.lat")
     with pytest.warns(compiler.CompilerWarning, match="not the struts that its bars draw"):

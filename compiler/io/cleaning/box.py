@@ -14,7 +14,7 @@ from ...runtime.errors import InputError
 from ..drawing import Drawing, Log
 from ..numerals import COARSEST, Numeral, numeral, rounding_of
 from ..options import CellLike, Number
-from .exact import basis_of, decimal, exact_lengths, surd
+from .exact import basis_of, decimal, exact, exact_lengths, float_directions, floats, rounded, surd
 
 SLIVER = 30  # in units of the slack: rounding may garble a piece shorter than this
 _NOISE = 5e-7  # points closer than this share of the cell are one, however many digits they have
@@ -25,29 +25,36 @@ _CELL_FORMS = "side lengths (2,3), lengths and angles (1,1,120), or rows ('1,0;1
 class Shape:
     """A cell as it was stated. Each entry has the rounding that its digits allow, or 0 if it is exact."""
 
-    entries: Sequence[Expr]  # d lengths, or d rows end to end
+    entries: Sequence[Expr | float]  # d lengths, or d rows end to end
     steps: Sequence[float]
     dimension: int
     angles: Sequence[Numeral] = ()
 
     @cached_property
-    def drawn(self) -> list[list[Expr]]:
-        return self.basis()
-
-    def basis(self, cover: float = 0.0, rounding: float = 0.0) -> list[list[Expr]]:
-        """The rows. With `cover`, rounded entries are snapped: within `rounding`, or else their own steps."""
-        entries, d = list(self.entries), self.dimension
-        if cover:
-            steps = [step and (rounding or step) for step in self.steps]
-            snapped = exact_lengths(list(map(_float, entries)), steps, cover)
-            entries = [surd(*new) if step else old for old, new, step in zip(entries, snapped, steps)]
-            if entries == list(self.entries):
-                return self.drawn
+    def basis(self) -> list[list[Expr]]:
+        entries, d = list(map(exact, self.entries)), self.dimension
         if self.angles:
             return basis_of(entries, self.angles)
         if len(entries) == d:
             return [[entries[i] if i == j else ZERO for j in range(d)] for i in range(d)]
         return [entries[start : start + d] for start in range(0, d * d, d)]
+
+    @cached_property
+    def float_basis(self) -> np.ndarray:
+        """All that a table needs, and much quicker to get."""
+        values, d = floats([self.entries]), self.dimension
+        if self.angles:
+            return values.T * float_directions(tuple(self.angles))
+        return np.diag(values[0]) if values.size == d else values.reshape(d, d)
+
+    def snapped(self, cover: float, rounding: float) -> "Shape":
+        """With its rounded entries made exact: within `rounding`, or if that is 0 within their own steps."""
+        steps = [step and (rounding or step) for step in self.steps]
+        simple = exact_lengths(list(map(rounded, self.entries)), steps, cover)
+        entries = [surd(*new) if new and step else old for old, new, step in zip(self.entries, simple, steps)]
+        if all(new is old or new == exact(old) for new, old in zip(entries, self.entries)):
+            return self
+        return replace(self, entries=entries)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +69,7 @@ class Box:
 
     @cached_property
     def inverse(self) -> np.ndarray:
-        return np.linalg.inv(self.frame)
+        return self.frame if self.kind == "file" else np.linalg.inv(self.frame)
 
     @cached_property
     def margins(self) -> np.ndarray:
@@ -73,18 +80,11 @@ class Box:
         return points @ self.inverse - self.corner
 
 
-def floats(rows: Sequence[Sequence[Expr | float]]) -> np.ndarray:
-    return np.array([[x if isinstance(x, float) else _float(x) for x in row] for row in rows])
-
-
-def _float(x: Expr) -> float:
-    return float(x.args[0]) if x.op == "number" else as_float(x)
-
-
 def flattened(drawing: Drawing, log: Log) -> Drawing:
     """A drawing that lies in a coordinate plane is a 2D lattice."""
-    extents = np.ptp(drawing.points[drawing.struts.ravel()], axis=0)
-    flat = np.flatnonzero(extents <= _NOISE * extents.max())
+    coordinates = drawing.points.T.take(drawing.struts.ravel(), axis=1)
+    extents = (coordinates.max(axis=1) - coordinates.min(axis=1)).tolist()
+    flat = [axis for axis, extent in enumerate(extents) if extent <= _NOISE * max(extents)]
     if drawing.dimension == 3 and len(flat) == 1:
         log.notes.append(f"took it for a 2D lattice, since every node has the same {'xyz'[flat[0]]}")
         drawing = replace(drawing, numerals=np.delete(drawing.numerals, flat[0], axis=1))
@@ -97,20 +97,21 @@ def flattened(drawing: Drawing, log: Log) -> Drawing:
 
 def find_box(drawing: Drawing, nodes: np.ndarray, cell: CellLike | None, tolerance: float | None) -> Box:
     """The box around these of the drawing's nodes."""
-    d, points = drawing.dimension, drawing.points[nodes]
+    d, numerals = drawing.dimension, drawing.numerals[nodes]
+    points = numerals[..., 0]
     size = 1.0 if drawing.constants else float(np.ptp(points, axis=0).max())
     if size < 1e-15:
         raise InputError("all its nodes are at one point")
-    rounding = rounding_of(points, drawing.numerals[nodes, :, 1], drawing.numerals[nodes, :, 2], size)
+    rounding = rounding_of(points, numerals[..., 1], numerals[..., 2], size)
     rounding = rounding if tolerance is None else tolerance
     slack = max(rounding, _NOISE * size)
     if drawing.constants:
         shape = stated_shape(drawing.constants, d) if cell is None else given_shape(cell, d)
-        _require_volume(floats(shape.drawn))
+        _require_volume(shape.float_basis)
         box = Box("file", shape, np.eye(d), np.zeros(d), rounding, slack)
     elif cell is not None:
         shape = given_shape(cell, d)
-        frame = _require_volume(floats(shape.drawn))
+        frame = _require_volume(shape.float_basis)
         corner = (points @ np.linalg.inv(frame)).min(axis=0)
         box = Box("given", shape, frame, corner, rounding, slack)
     else:
@@ -159,9 +160,11 @@ def stated_shape(constants: Sequence[Numeral], d: int) -> Shape:
     if len(constants) != 3 * (d - 1):
         raise InputError("its nodes have three coordinates, so its cell needs a, b, c, alpha, beta, gamma")
     lengths = constants[:d]
+    if min(length.value for length in lengths) <= 0:
+        raise InputError("the cell's lengths must be positive")
     step = min(length.step for length in lengths)
     step = step if step <= COARSEST * max(length.value for length in lengths) else 0.0
-    return Shape([number(decimal(length.value)) for length in lengths], [step] * d, d, constants[d:])
+    return Shape([length.value for length in lengths], [step] * d, d, constants[d:])
 
 
 def _cell_rows(cell: CellLike) -> list[list[Number]]:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..drawing import Drawing, Log, counted
+from ...present.wording import counted
+from ..drawing import Drawing, Log
 from ..options import Options
 from .box import find_box
 from .flaws import graph

@@ -1,6 +1,7 @@
 """The exact numbers that rounded lengths and angles stand for."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -22,7 +23,9 @@ _MULTIPLES = sorted(
     for power in range(-3, 4)
     if p * q <= 60 and math.gcd(p, q) == 1
 )
-_VALUES = np.array([float(factor) * math.sqrt(root) for _, _, root, factor in _MULTIPLES])
+_VALUES, _RANKS = zip(
+    *sorted((float(factor) * math.sqrt(root), rank) for rank, (_, _, root, factor) in enumerate(_MULTIPLES))
+)
 # The cosines of these angles have rational squares: 90°, 60°, 45°, 30°, and those of cubic lattices.
 _SQUARED_COSINES = [Fraction(p, q) for p, q in ((0, 1), (1, 4), (1, 2), (3, 4), (1, 9), (1, 3), (2, 3))]
 
@@ -44,8 +47,11 @@ def surd(factor: Fraction, root: int) -> Expr:
 
 def simple_length(value: float, tolerance: float, cover: float) -> tuple[Fraction, int] | None:
     """The factor and the root of the simplest p/q·√n within `tolerance`, if it is unlikely to be chance."""
-    for index in np.flatnonzero(np.abs(_VALUES - abs(value)) <= tolerance)[:1]:
-        complexity, _, root, factor = _MULTIPLES[index]
+    near = _RANKS[
+        bisect_left(_VALUES, abs(value) - tolerance) : bisect_right(_VALUES, abs(value) + tolerance)
+    ]
+    if near:
+        complexity, _, root, factor = _MULTIPLES[min(near)]
         if complexity * tolerance <= cover * abs(value):
             return (factor if value > 0 else -factor), root
     return None
@@ -53,28 +59,46 @@ def simple_length(value: float, tolerance: float, cover: float) -> tuple[Fractio
 
 def exact_lengths(
     values: Sequence[float], tolerances: Sequence[float], cover: float
-) -> list[tuple[Fraction, int]]:
-    """Each length as (factor, root): simple, or a simple multiple of another, or else as it is."""
-    found: list[tuple[Fraction, int]] = []
-    plain: list[int] = []
-    for index, (value, tolerance) in enumerate(zip(values, tolerances)):
-        short = float(f"{value:.2g}") == value
-        simple = None if short else simple_length(value, tolerance, cover)
-        found.append(simple or (decimal(value), 1))
-        plain += [index] if value and not simple else []
+) -> list[tuple[Fraction, int] | None]:
+    """Each length as (factor, root) if it is simple, or a simple multiple of another; or else None."""
+    is_short = [float(f"{value:.2g}") == value for value in values]
+    found = [
+        None if short else simple_length(value, tolerance, cover)
+        for value, tolerance, short in zip(values, tolerances, is_short)
+    ]
+    plain = [index for index, value in enumerate(values) if value and not found[index]]
     plain.sort(key=lambda index: len(repr(abs(values[index]))))
     for index in plain[1:]:
-        reference, value = values[plain[0]], values[index]
-        ratio = simple_length(value / reference, tolerances[index] / abs(reference), cover)
-        if ratio and ratio[1] > 1 and float(f"{value:.2g}") != value:
-            found[index] = (ratio[0] * found[plain[0]][0], ratio[1])
+        reference = values[plain[0]]
+        ratio = simple_length(values[index] / reference, tolerances[index] / abs(reference), cover)
+        if ratio and ratio[1] > 1 and not is_short[index]:
+            found[index] = (ratio[0] * decimal(reference), ratio[1])
     return found
+
+
+def exact(x: Expr | float) -> Expr:
+    """A float means its shortest decimal."""
+    return x if isinstance(x, Expr) else number(decimal(x))
+
+
+def floats(rows: Sequence[Sequence[Expr | float]]) -> np.ndarray:
+    return np.array([[rounded(x) for x in row] for row in rows])
+
+
+def rounded(x: Expr | float) -> float:
+    if not isinstance(x, Expr):
+        return x
+    return float(x.args[0]) if x.op == "number" else as_float(x)
+
+
+@lru_cache(maxsize=256)
+def float_directions(angles: tuple[Numeral, ...]) -> np.ndarray:
+    """The rows of `basis_of`, for sides of length 1."""
+    return floats(_directions(angles))
 
 
 def basis_of(lengths: Sequence[Expr], angles: Sequence[Numeral]) -> list[list[Expr]]:
     """The rows for a, b, γ or a, b, c, α, β, γ (in degrees), with a along x and b in the xy plane."""
-    if not all(as_float(length) > 0 for length in lengths):
-        raise InputError("the cell's lengths must be positive")
     directions = _directions(tuple(angles))
     return [[_product(length, x) for x in row] for length, row in zip(lengths, directions)]
 

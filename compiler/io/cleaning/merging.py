@@ -45,7 +45,8 @@ def merge(drawing: Drawing, box: Box, owners: np.ndarray) -> Merged:
     if box.kind == "given":
         faces *= faces[degrees > 0].max(axis=0) > 0  # a box that the drawing does not fill could lie anywhere
     may_be_cut = (degrees == 1) & (not box.coarsened and not drawing.uncut)
-    group = coinciding(fractions, box.margins, owners, may_be_cut)
+    # The copies in an uncut drawing were computed, so nodes that are merely close are distinct.
+    group = coinciding(fractions, box.margins * (0.01 if drawing.uncut else 1), owners, may_be_cut)
     # The best copy is a real node and not a cut beside it, and then the one nearest the box's corner.
     cells = np.floor(fractions + near)
     if drawing.uncut:

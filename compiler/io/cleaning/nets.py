@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...present.wording import counted
 from ...runtime.errors import InputError
-from ..drawing import Drawing, Log, counted
+from ..drawing import Drawing, Log
 from ..options import Options
 from .box import SLIVER, Box, find_box
 from .flaws import find_flaws, find_parts

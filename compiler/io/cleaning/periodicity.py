@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...present.wording import counted
 from ...runtime.errors import InputError
-from ..drawing import Drawing, Log, counted
+from ..drawing import Drawing, Log
 from .box import Box
 from .flaws import Flaws, find_parts, shared_faces
 from .merging import Merged

@@ -11,11 +11,12 @@ from functools import lru_cache
 import numpy as np
 
 from ...lattice.expression import Expr, number
-from ..drawing import Drawing, Log, counted
+from ...present.wording import counted
+from ..drawing import Drawing, Log
 from ..numerals import FULL_DIGITS
 from ..structure import Geometry
-from .box import Box, floats, own_steps
-from .exact import LENIENT, STRICT, decimal, simple_length, surd
+from .box import Box, own_steps
+from .exact import LENIENT, STRICT, decimal, floats, rounded, simple_length, surd
 
 _CHANCE_TOGETHER, _CHANCE_ALONE = 0.05, 0.004
 _DENOMINATORS = np.arange(1, 97)
@@ -26,40 +27,51 @@ _SURD_SHIFTS = np.array([_MULTIPLES * math.sqrt(root) for root, _ in _SURDS])
 _SURD_DENOMINATORS = np.array([q for _, q in _SURDS])
 
 
+# The fractional part of every number that `_fit` may give, ascending.
+_GRID_POINTS = np.unique(
+    np.concatenate(
+        [
+            *(np.arange(q + 1) / q for q in _DENOMINATORS),
+            *(
+                np.add.outer(np.arange(q), shifts).ravel() / q % 1
+                for q, shifts in zip(_SURD_DENOMINATORS, _SURD_SHIFTS)
+            ),
+        ]
+    )
+)
+
+
 def snap(drawing: Drawing, box: Box, nodes: np.ndarray, own_digits: bool, log: Log) -> Geometry:
     """These nodes, exactly. With `own_digits`, a short number may be coarser than the box's rounding."""
-    points, fractional, drawn = drawing.points[nodes], box.kind == "file", box.shape.drawn
-    size = float(np.abs(box.frame).max())
-    steps = (
-        own_steps(drawing.numerals[nodes], box.rounding, size)
-        if own_digits
-        else np.full_like(points, box.rounding)
-    )
-    fractions = box.fractions(points)
-    grid = _on_a_grid(fractions, steps, box) if steps.any() else None
-    regular = grid is not None or not steps.any()
-    basis = drawn
+    numerals, fractional, shape = drawing.numerals[nodes], box.kind == "file", box.shape
+    points = numerals[..., 0]
+    size = 1.0 if fractional else float(np.abs(box.frame).max())
+    steps = own_steps(numerals, box.rounding, size) if own_digits else np.full_like(points, box.rounding)
+    is_rounded = box.rounding > 0 or steps.any()
+    grid = _on_a_grid(box.fractions(points), steps, box) if is_rounded else None
+    regular = grid is not None or not is_rounded
     if own_digits or box.rounding:
-        finest = 0.0 if regular or fractional else box.rounding
-        basis = box.shape.basis(LENIENT if regular else STRICT, finest)
-    if basis != drawn and (change := np.abs(floats(basis) - floats(drawn)).max()) > 0:
-        rows = "; ".join(", ".join(map(str, row)) for row in basis)
+        shape = shape.snapped(LENIENT if regular else STRICT, 0.0 if regular or fractional else box.rounding)
+    if shape is not box.shape and (change := np.abs(shape.float_basis - box.shape.float_basis).max()) > 0:
+        rows = "; ".join(", ".join(map(str, row)) for row in shape.basis)
         log.notes.append(f"snapped the cell to {rows} (by {change:.1g})")
     if grid:
         positions, moves, shifted = grid
         moves = np.abs(moves @ box.frame)
         noisy = any(len(repr(x)) > FULL_DIGITS for x in points.ravel().tolist())
-        if moves.max() > 1e-14 * size or noisy or basis != drawn and not fractional:
+        if moves.max() > 1e-14 * size or noisy or shape is not box.shape and not fractional:
             _note_moves(moves, size, log)
             if shifted:
                 log.notes.append("moved the origin to the first node")
-            return Geometry(basis, positions, True, True)
+            return Geometry(shape, positions, floats(positions), True, True)
     plain: list[list[Expr | float]] = points.tolist()
-    if not regular and box.rounding:
-        for node, axis in np.argwhere(_near_simple(points, box.rounding, fractional)).tolist():
+    moved = points.copy()
+    if not regular and box.rounding and (near := _near_simple(points, box.rounding, fractional)).any():
+        for node, axis in np.argwhere(near).tolist():
             plain[node][axis] = _alone(float(points[node, axis]), box.rounding, fractional)
-        _note_moves(np.abs(floats(plain) - points), size, log)
-    return Geometry(basis, plain, fractional, regular)
+            moved[node, axis] = rounded(plain[node][axis])
+        _note_moves(np.abs(moved - points), size, log)
+    return Geometry(shape, plain, moved, fractional, regular)
 
 
 def _note_moves(moves: np.ndarray, size: float, log: Log) -> None:
@@ -81,6 +93,10 @@ def _on_a_grid(
     tolerances = 1.001 * np.maximum(steps, steps[0]) @ spread
     if box.kind != "file":
         tolerances += np.abs(apart) * (max(box.shape.steps) * spread.sum(axis=0))
+    # Most irregular cells have a coordinate that is near no grid at all.
+    parts = apart % 1
+    if (_GRID_POINTS[_GRID_POINTS.searchsorted(parts - tolerances)] > parts + tolerances).any():
+        return None
     d = apart.shape[1]
     found = _fit(apart.ravel(), tolerances.ravel(), _CHANCE_TOGETHER)
     if found:

@@ -23,7 +23,7 @@ _MAX_DEGREE = 30
 
 def straighten(geometry: Geometry, ends: np.ndarray, cells: np.ndarray, box: Box, log: Log) -> Geometry:
     """Make straight what is within rounding of it, if that matters. Warn if the ranks are still in doubt."""
-    d = len(geometry.basis)
+    d = geometry.shape.dimension
     if len(geometry.positions) * d > MAX_UNKNOWNS:
         log.warnings.append(
             "the cell is too large to check whether rounding has changed its count of mechanisms"
@@ -43,7 +43,7 @@ def straighten(geometry: Geometry, ends: np.ndarray, cells: np.ndarray, box: Box
                 f"straightened lines that rounding had bent (moving nodes by at most {largest:.1g})"
             )
             rows = [list(map(number, solved[start : start + d])) for start in range(0, len(solved), d)]
-            return Geometry(geometry.basis, rows, True, False)
+            return Geometry(geometry.shape, rows, moved, True, False)
     log.warnings.append(
         "the springs are within rounding of having one more mechanism, so the class and K0 may be those of "
         "the rounding. Give the coordinates exactly, in the lattice file, or use beams."

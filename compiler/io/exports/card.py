@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...homogenization.softness import survey_at
+from ...homogenization.survey import survey_at
 from ...lattice.cell import Cell
 from ...lattice.expression import float_evaluator
 from ...lattice.placement import Placement

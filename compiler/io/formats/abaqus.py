@@ -15,8 +15,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...lattice.schema import at
+from ...present.wording import counted
 from ...runtime.errors import InputError
-from ..drawing import Drawing, Log, Material, counted, make_drawing, require_within_limit
+from ..drawing import Drawing, Log, Material, make_drawing, require_within_limit
 from ..numerals import Numeral, computed_numerals, numeral, whole_number
 from ..options import Options
 from .format import File, Format, one_record

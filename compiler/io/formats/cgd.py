@@ -9,9 +9,10 @@ import numpy as np
 
 from ...extras import require
 from ...lattice.schema import at
+from ...present.wording import counted
 from ...runtime.errors import InputError
-from ..cleaning.box import floats, stated_shape
-from ..drawing import Drawing, Log, Record, counted, make_drawing, require_within_limit
+from ..cleaning.box import stated_shape
+from ..drawing import Drawing, Log, Record, make_drawing, require_within_limit
 from ..numerals import Numeral, computed_numerals, numeral, whole_number
 from ..options import Options
 from .format import File, Format
@@ -101,7 +102,7 @@ def _drawing(block: _Lines, options: Options, log: Log) -> Drawing:
         if len(constants) not in (3, 6):
             raise InputError("CELL takes a, b, c, alpha, beta, gamma; or in 2D a, b, gamma")
         d = 2 if len(constants) == 3 else 3
-        basis = floats(stated_shape(constants, d).drawn)
+        basis = stated_shape(constants, d).float_basis
     nodes = [_node(number, words, d) for number, words in entries["NODE"]]
     edges = np.array([_edge(number, words, nodes, d) for number, words in entries["EDGE"]])
     name = " ".join(entries["GROUP"][0][1]).strip('"') if entries["GROUP"] else "P1"

@@ -138,15 +138,25 @@ def _table(runs: _Runs, convert: Callable[[list[str]], np.ndarray]) -> np.ndarra
     return values.reshape(count, width, *values.shape[1:])
 
 
-def _integers(runs: _Runs, widths: tuple[int, ...], expected: str) -> np.ndarray:
+def _integers(
+    runs: _Runs, widths: tuple[int, ...], expected: str, convert: Callable[[str], int] = whole_number
+) -> np.ndarray:
     table = _table(runs, integer_array)
     if table is not None and table.shape[1] in widths:
         return table
-    rows = _rows(runs, whole_number)
+    rows = _rows(runs, convert)
     for (number, line), row in zip(_lines(runs), rows):
         if len(row) not in widths or len(row) != len(rows[0]):
             raise InputError(f"line {number}: {expected}, not {line.strip()[:40]!r}")
     return np.array(rows)
+
+
+def _offset(word: str) -> int:
+    """A count of cells. Some files have worked it out from rounded coordinates, as -0.99999."""
+    value = numeral(word).value
+    if abs(value - round(value)) > 1e-3:
+        raise InputError(f"{word[:40]} is not a whole number of cells")
+    return round(value)
 
 
 @lru_cache(maxsize=64)
@@ -207,7 +217,7 @@ def _with_radii(bars: Drawing, sections: dict[str, _Runs], first: int, options: 
         )
     edges = _integers(sections["edges"], (2,), "an edge has two nodes")
     _require_nodes(edges, sections["edges"], first, count)
-    offsets = _integers(sections["offsets"], (d, 2 * d), f"a tesselation vector has {d} numbers")
+    offsets = _integers(sections["offsets"], (d, 2 * d), f"a tesselation vector has {d} numbers", _offset)
     radii = _chosen_radii(sections["radii"], options.density, log)
     if not len(edges) == len(offsets) == len(radii):
         raise InputError(
@@ -245,13 +255,19 @@ def _chosen_radii(runs: _Runs, density: float | None, log: Log) -> np.ndarray:
     sets: list[tuple[float, _Runs]] = []
     for number, text in runs:
         if text.startswith("->"):
-            stated = _rows([(number, text.rstrip(": ").split()[-1])], numeral)[0]
-            sets.append((stated[0].value if stated else 0.0, []))
+            words = _rows([(number, text.rstrip(": ").split()[-1])], numeral)[0]
+            sets.append((words[0].value if words else 0.0, []))
         elif sets:
             sets[-1][1].append((number, text))
         else:
             sets.append((0.0, [(number, text)]))
     stated_density, rows = min(sets, key=lambda one: abs(one[0] - density)) if density else sets[0]
+    rivals = [one[0] for one in sets if abs(one[0] - stated_density) < 1e-7 * stated_density]
+    if len(rivals) > 1 and density != stated_density:
+        log.warnings.append(
+            f"it has {len(rivals)} sets of radii for that density. To choose one, give --density with all "
+            f"its digits: {' or '.join(map(repr, rivals[:8]))}."
+        )
     if len(sets) > 1:
         densities = ", ".join(f"{one[0]:.6g}" for one in sets[:8])
         log.notes.append(

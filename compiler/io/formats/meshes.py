@@ -4,8 +4,9 @@ import io
 import warnings
 from collections import Counter
 from collections.abc import Mapping
-from contextlib import redirect_stderr
+from contextlib import AbstractContextManager, nullcontext, redirect_stderr
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ..drawing import Drawing, Log, make_drawing, require_within_limit
 from ..numerals import stored_numerals
 from ..options import Options
 from .format import File, Format, one_record
+
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
 
 _RADIUS_PER_SIZE = {"radius": 1.0, "radii": 1.0, "diameter": 0.5}
 
@@ -39,6 +43,27 @@ def mesh_drawing(
     return make_drawing(list(map(str, range(len(numerals)))), numerals, struts, radii, meshed=True)
 
 
+class _Finite(io.FileIO):
+    """Some of meshio's readers ask a truncated file for its next line for ever."""
+
+    reads_at_end = 0
+
+    def readinto(self, buffer: "WriteableBuffer") -> int:
+        count = super().readinto(buffer) or 0
+        self.reads_at_end += not count
+        if self.reads_at_end > 1000:
+            raise EOFError("it ends too soon")
+        return count
+
+
+def _opened(file: File, module: str) -> AbstractContextManager[object]:
+    if module == "tecplot":
+        return io.TextIOWrapper(io.BufferedReader(_Finite(file.path)), "utf-8", "replace")
+    if module in ("mdpa", "ply"):
+        return io.BufferedReader(_Finite(file.path))
+    return nullcontext(str(file.path))
+
+
 def _read(name: str, module: str, file: File, options: Options, log: Log) -> Drawing:
     meshio = require("meshio", "mesh", f"a {name} mesh")
     if "<!ENTITY" in file.head_text:
@@ -47,7 +72,8 @@ def _read(name: str, module: str, file: File, options: Options, log: Log) -> Dra
     try:
         # `meshio.read` would print its error and end the process, so the format's own reader is called.
         with redirect_stderr(remarks), warnings.catch_warnings(action="ignore"):
-            mesh = getattr(meshio, module).read(str(file.path))
+            with _opened(file, module) as source:
+                mesh = getattr(meshio, module).read(source)
             points = np.asarray(mesh.points)
             points = points.reshape(len(points), points.shape[-1]) + np.float32(0)
     except ImportError as error:
@@ -100,6 +126,5 @@ FORMATS = (
     _format("Kratos", "mdpa", ".mdpa"),
     _format("PERMAS", "permas", ".post .dato"),
     _format("Tecplot", "tecplot", ".tec", r"\bFELINESEG\b"),
-    _format("SU2", "su2", ".su2"),
     _format("PLY", "ply", ".ply", r"\Aply$"),
 )

@@ -93,7 +93,8 @@ def _headed(rows: Sequence[Row], header_of: Callable[[Row], _Table | None], log:
         if not has_numbers and _is_other_header((number, cells), header_of):
             titles = []
             break
-        if not has_numbers and (header_of is _node_header or len(filled) < 2):
+        names = [place for place in filled if any(map(str.isalnum, cells[place]))]
+        if not has_numbers and (header_of is _node_header or len(names) < 2):
             titles.append(number)
         elif filled:
             table.rows.append((number, cells))
@@ -141,6 +142,8 @@ def _bare_struts(rows: Sequence[Row], log: Log) -> _Table:
 
 def _nodes(table: _Table) -> tuple[list[str], list[list[Numeral]]]:
     """Their names, if they have any, and their coordinates."""
+    if not table.rows:
+        raise InputError("it lists no nodes")
     sheet.require_one_decimal_mark(table.rows, table.columns)
     names: dict[str, None] = {}
     nodes = []
