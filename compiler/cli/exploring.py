@@ -11,6 +11,7 @@ from .options import add_command, add_lattice_arguments, lattice_from, note
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
     parser = add_command(commands, "explore", "open a live page, with a slider for each parameter", _explore)
+    parser.set_defaults(runs_until_stopped=True)
     add_lattice_arguments(parser)
     parser.add_argument("values", nargs="*", metavar="NAME=VALUE", help="where a parameter's slider starts")
     parser.add_argument("--view", metavar="13,-71", help="elevation and azimuth in degrees, in 3D")

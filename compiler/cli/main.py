@@ -6,12 +6,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from .. import __version__
 from ..lattice.reading import catalogue_names, own_file
+from ..progress import note, progress
 from ..runtime.errors import CompilerError, InputError, ToolchainError, suggestion
-from .options import note
 
 _COMMAND_MODULES = (
     "building",
@@ -37,7 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-            status = arguments.run(arguments) or 0
+            with nullcontext() if arguments.runs_until_stopped else progress("still working", logged=True):
+                status = arguments.run(arguments) or 0
             sys.stdout.flush()
             return status
     except CompilerError as error:

@@ -1,11 +1,11 @@
 """The arguments that every command on a lattice shares."""
 
 import argparse
-import sys
 from collections.abc import Callable, Iterable
 
 from ..api import Lattice, cell_of, read
 from ..lattice.values import split_list
+from ..progress import note as note
 from ..runtime.errors import InputError
 
 Commands = argparse._SubParsersAction
@@ -15,7 +15,7 @@ def add_command(
     commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
 ) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, runs_until_stopped=False)
     return parser
 
 
@@ -107,8 +107,3 @@ def _supercell(lattice: Lattice, given: str) -> Lattice:
     except ValueError:
         raise InputError(f"--supercell takes whole numbers, as in 2,2 or '1,1;-1,1'; not {text!r}") from None
     return lattice.supercell(rows[0] if len(rows) == 1 else rows)
-
-
-def note(message: str) -> None:
-    """Progress goes to standard error, so that standard output holds only results."""
-    print(message, file=sys.stderr, flush=True)
