@@ -55,6 +55,17 @@ INLINE vec strut_length(const lattice_structure *s, const lattice_rows *r, const
     return 2.0 * m->segments * vsqrt(sum);
 }
 
+/* The lanes in which every weight is finite, and no stiffness or mass is negative or infinite. */
+INLINE mask rows_are_sound(const lattice_structure *s, const lattice_rows *r)
+{
+    mask sound = all_lanes();
+    for (int row = 0; row < s->rows; row++)
+        sound &= (mask)(r->stiffness[row] >= 0.0) & (mask)(r->stiffness[row] < INFINITY);
+    for (int i = 0; i < s->terms * s->width; i++)
+        sound &= (mask)(vabs(r->weight[i]) < INFINITY);
+    return sound;
+}
+
 /* The cell's length, area or volume. */
 INLINE vec cell_measure(const lattice_structure *s, const lattice_rows *r)
 {
