@@ -1,6 +1,6 @@
 """The response to uniform loads in floating point, also where K0 is singular or constrained.
 
-Arrays have any grid's axes first. `templates/engines/constants.c` takes the same steps in C.
+Arrays have any grid's axes first. `templates/engines/response.h` takes the same steps in C.
 """
 
 from functools import cached_property
@@ -15,6 +15,7 @@ FEW_DIGITS = 1e-12  # likewise
 _NO_MOTION = 1e-7  # the strain of a unit mechanism, or what is left of a unit constraint
 _NO_WORK = 1e-9  # a unit load's component along the floppy strains
 _ROUNDING = 1e-14
+_ISOTROPIC = 1e-12  # an index of anisotropy that is rounding, where the contrast is low
 _CUBIC = 1e-6  # how nearly entries must agree
 
 
@@ -29,10 +30,12 @@ class Stiffness(NamedTuple):
 
 
 def orthonormal_rows(rows: np.ndarray) -> np.ndarray:
-    """Gram-Schmidt, longest first, on rows (…, r, n) of at most about unit size. Spare rows are zero."""
+    """Gram-Schmidt, longest first, on rows (…, r, n) of at most about unit size. Some results may be zero."""
     found = np.zeros((*rows.shape[:-2], min(rows.shape[-2:]), rows.shape[-1]))
     for step in range(found.shape[-2]):
-        lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
+        lengths = np.sqrt(np.vecdot(rows, rows))[..., None]
+        if not (lengths > _NO_MOTION).any():
+            return found[..., :step, :]
         longest = lengths.argmax(axis=-2, keepdims=True)
         row, length = (np.take_along_axis(x, longest, axis=-2) for x in (rows, lengths))
         row = row / np.where(length > _NO_MOTION, length, np.inf)
@@ -77,6 +80,7 @@ class NumericResponse:
         lengths = np.linalg.norm(G, axis=-1, keepdims=True)
         self._K, self._G = K, orthonormal_rows(G / np.where(lengths > 0, lengths, 1))
         self._scales = scales[..., :strains]
+        self._known_loads: dict[tuple[tuple[int, ...], bytes], tuple[np.ndarray, np.ndarray]] = {}
         self._largest = K.max(axis=(-2, -1), keepdims=True)
 
         admissible = np.eye(K.shape[-1]) - self._G.mT @ self._G
@@ -99,12 +103,12 @@ class NumericResponse:
         resolved = (self._compliances > 0).all(axis=-1) | ~self.defined
         return np.where(resolved, 1 / self.contrast, 0)
 
-    @property
+    @cached_property
     def floppy(self) -> np.ndarray:
         """The projector on the scaled strains that cost nothing."""
         return self._floppy.mT @ self._floppy
 
-    @property
+    @cached_property
     def compliance(self) -> np.ndarray:
         """On the other scaled strains."""
         shapes = np.where(np.abs(self._shapes) > _ROUNDING, self._shapes, 0)
@@ -120,29 +124,33 @@ class NumericResponse:
             shapes, weights, _ = conjugate_shapes(matrix, identity, least, matrix.shape[-1])
             return shapes.mT @ (weights[..., None] * shapes)
 
+        if K.shape[-1] == strains:
+            return self._resisted(K), G.mT @ G
         # The θ first meet the constraints as far as they can, and then relax within them.
         on_theta = G * (np.arange(K.shape[-1]) >= strains)
         meeting = np.eye(K.shape[-1]) - on_theta.mT @ inverse(on_theta @ on_theta.mT, _NO_MOTION**2) @ G
         K = meeting.mT @ K @ meeting
         coupling = K[..., strains:, :strains]
         relief = coupling.mT @ inverse(K[..., strains:, strains:], NO_STIFFNESS * self._largest) @ coupling
-        stiffness = K[..., :strains, :strains] - relief
         forbidden = orthonormal_rows((G @ meeting)[..., :strains])
-        resisted = (np.abs(stiffness) > _ROUNDING * self._largest) & self._shapes_resist
-        return np.where(resisted, stiffness, 0), forbidden.mT @ forbidden
+        return self._resisted(K[..., :strains, :strains] - relief), forbidden.mT @ forbidden
 
-    @property
-    def _shapes_resist(self) -> np.ndarray:
-        """False where all of K0 is rounding, which its own size cannot show."""
-        return self._compliances.sum(axis=-1)[..., None, None] > 0
+    def _resisted(self, stiffness: np.ndarray) -> np.ndarray:
+        """Without its rounding. That may be all of K0, which its own size cannot show."""
+        has_stiffness = self._compliances.sum(axis=-1)[..., None, None] > 0
+        return stiffness * ((np.abs(stiffness) > _ROUNDING * self._largest) & has_stiffness)
 
     def _components(self, load: Vector) -> tuple[np.ndarray, np.ndarray]:
         """A load's work on each floppy strain, and on each conjugate shape."""
-        vector = np.stack(np.broadcast_arrays(*load), axis=-1) * self._scales
-        size = np.linalg.norm(vector, axis=-1, keepdims=True)
-        floppy, elastic = (np.einsum("...ka,...a->...k", x, vector) for x in (self._floppy, self._shapes))
-        drives = np.linalg.norm(floppy, axis=-1, keepdims=True) > _NO_WORK * size
-        return floppy * drives, np.where(np.abs(elastic) > _ROUNDING * size, elastic, 0)
+        given = np.stack(np.broadcast_arrays(*load), axis=-1)
+        key = given.shape, given.tobytes()
+        if key not in self._known_loads:
+            vector = given * self._scales
+            size = np.sqrt(np.vecdot(vector, vector))[..., None]
+            floppy, elastic = (np.einsum("...ka,...a->...k", x, vector) for x in (self._floppy, self._shapes))
+            drives = np.vecdot(floppy, floppy)[..., None] > (_NO_WORK * size) ** 2
+            self._known_loads[key] = floppy * drives, elastic * (np.abs(elastic) > _ROUNDING * size)
+        return self._known_loads[key]
 
     def modulus(self, load: Vector, factor: np.ndarray | float = 1) -> np.ndarray:
         floppy, elastic = self._components(load)
@@ -169,7 +177,7 @@ class NumericResponse:
         _, K, G, scales, _ = self.given
         kept = [0, 1, 2, *range(self.given.strain_count, K.shape[-1])]
         # What is rounding next to the whole of K0, or of a constraint, must not be scaled up in the part.
-        K = np.where((np.abs(self._K) > _ROUNDING * self._largest) & self._shapes_resist, K, 0)
+        K = np.where(self._resisted(self._K) == 0, 0, K)
         G = np.where(np.abs(self._G) > _NO_WORK, self._G, 0) / scales[..., None, :]
         return NumericResponse(
             Stiffness(3, K[..., kept, :][..., kept], G[..., kept], scales[..., kept], None)
@@ -205,4 +213,4 @@ class NumericResponse:
             extreme = np.maximum(floppy, locked)
             cases = [extreme > count - _NO_WORK, extreme > _NO_WORK]
             index = index + np.select(cases, [0, np.inf], voigt * reuss / count - count)
-        return np.where(index > FEW_DIGITS, index, 0)
+        return np.where(index > _ISOTROPIC + _ROUNDING * self.contrast, index, 0)

@@ -13,7 +13,7 @@ from ..lattice.cell import Cell
 from ..lattice.expression import array_evaluator
 from ..lattice.members.laws import cross, dot
 from ..runtime.errors import InputError, warn
-from ..runtime.grids import real_array
+from ..runtime.grids import common_shape, real_array
 from ..runtime.kinematics import Kinematics
 from .compliance import FEW_DIGITS, NumericResponse, Stiffness
 from .definitions import check_has_directions, directional_constants, named_constants
@@ -108,19 +108,15 @@ def stiffness_constants(
     kinematics: Kinematics,
     direction: ArrayLike | None = None,
     transverse: ArrayLike | None = None,
-    named: bool = True,
 ) -> tuple[Constants, np.ndarray]:
-    """The constants, and `NumericResponse.softest`. NaN in K0 gives NaN.
-
-    Without `named`, only those along `direction` are computed.
-    """
-    along, across = _components(direction, kinematics), _components(transverse, kinematics)
-    if along is not None and across is not None and not np.all(dot(c := cross(along, across), c) > 0):
-        raise InputError("`transverse` lies along `direction`")
+    """The constants, and `NumericResponse.softest`. NaN in K0 gives NaN."""
+    along, across = direction_components(direction, transverse, kinematics)
     with np.errstate(all="ignore"):
         response = NumericResponse(stiffness)
-        found = named_constants(response, kinematics) if named else {}
+        found = named_constants(response, kinematics)
         if along is not None:
+            grids = {"the lattice": response.defined.shape, "the direction": along[0].shape}
+            common_shape(grids)
             found |= directional_constants(response, kinematics, along, across)
         # Adding 0 turns −0 into 0.
         found = {name: np.where(response.defined, value + 0.0, np.nan)[()] for name, value in found.items()}
@@ -165,6 +161,19 @@ def survey_constants(
     if softest < FEW_DIGITS and not survey.doubts():
         warn_of_lost_digits(survey.numeric.network.cell.name, 1)
     return {name: value if value.ndim else float(value) for name, value in found.items()}  # type: ignore[misc]
+
+
+def direction_components(
+    direction: ArrayLike | None, transverse: ArrayLike | None, kinematics: Kinematics
+) -> tuple[list[np.ndarray] | None, list[np.ndarray] | None]:
+    """Both, checked, and with one shape."""
+    along, across = _components(direction, kinematics), _components(transverse, kinematics)
+    if along is None or across is None:
+        return along, None
+    shape = common_shape({"direction": along[0].shape, "transverse": across[0].shape})
+    if not np.all(dot(normal := cross(along, across), normal) > 0):
+        raise InputError("`transverse` lies along `direction`")
+    return [np.broadcast_to(x, shape) for x in along], across
 
 
 def _components(direction: ArrayLike | None, kinematics: Kinematics) -> list[np.ndarray] | None:

@@ -27,11 +27,13 @@ ABD = {
 }
 
 
-class Response(Protocol):
-    """How a lattice answers a uniform load, with its θ free. Loads are vectors over the strain fields."""
-
+class Arithmetic(Protocol):
     one: Number
     root2: Number
+
+
+class Response(Arithmetic, Protocol):
+    """How a lattice answers a uniform load, with its θ free. Loads are vectors over the strain fields."""
 
     def modulus(self, load: Vector, factor: Number = 1) -> Number:
         """`factor` over the work of `load`: 0 if it drives a mechanism, infinite if constraints carry it."""
@@ -100,19 +102,26 @@ def directional_constants(
     response: Response, kinematics: Kinematics, direction: Vector, transverse: Vector | None
 ) -> dict[str, Number]:
     """`E`, `G` and `nu` along `direction`, and for a plate its bending stiffness `D` too."""
-    tension, found = _tension(response, direction), {}
+    (tension, *others), found = directional_loads(response, direction, transverse), {}
     if kinematics.body == "plate":
         found["D"] = response.modulus([*(0 * x for x in tension), *tension])
         response = response.held_flat()
     found["E"] = response.modulus(tension)
+    if others:
+        across, shear, factor = others
+        found |= {"G": response.modulus(shear, factor), "nu": -response.ratio(tension, across)}
+    return found
+
+
+def directional_loads(numbers: Arithmetic, direction: Vector, transverse: Vector | None) -> list[Number]:
+    """A unit tension along `direction`. Given a second direction, also one across it, and `_shear`."""
     if transverse is not None:
         across = cross(cross(direction, transverse), direction)
-    elif kinematics.period == 2:
-        across = cross([response.one], direction)
+    elif len(direction) == 2:
+        across = cross([numbers.one], direction)
     else:
-        return found
-    contraction = -response.ratio(tension, _tension(response, across))
-    return found | {"G": _shear_modulus(response, direction, across), "nu": contraction}
+        return [_tension(numbers, direction)]
+    return [_tension(numbers, direction), _tension(numbers, across), *_shear(numbers, direction, across)]
 
 
 def check_has_directions(kinematics: Kinematics) -> None:
@@ -141,17 +150,18 @@ def _unit_vectors(response: Response, count: int) -> list[list[Number]]:
     return [[response.one * int(i == j) for j in range(count)] for i in range(count)]
 
 
-def _dyad(response: Response, a: Vector, b: Vector) -> list[Number]:
+def _dyad(numbers: Arithmetic, a: Vector, b: Vector) -> list[Number]:
     pairs = MANDEL[len(a)]
-    return [a[i] * b[i] if i == j else (a[i] * b[j] + a[j] * b[i]) / response.root2 for i, j in pairs]
+    return [a[i] * b[i] if i == j else (a[i] * b[j] + a[j] * b[i]) / numbers.root2 for i, j in pairs]
 
 
-def _tension(response: Response, a: Vector) -> list[Number]:
-    return [x / dot(a, a) for x in _dyad(response, a, a)]
+def _tension(numbers: Arithmetic, a: Vector) -> list[Number]:
+    return [x / dot(a, a) for x in _dyad(numbers, a, a)]
 
 
-def _shear_modulus(response: Response, a: Vector, b: Vector) -> Number:
-    return response.modulus(_dyad(response, a, b), dot(a, a) * dot(b, b) / 4)
+def _shear(numbers: Arithmetic, a: Vector, b: Vector) -> tuple[list[Number], Number]:
+    """A shear between two orthogonal directions, and the factor that makes G of its modulus, with no root."""
+    return _dyad(numbers, a, b), dot(a, a) * dot(b, b) / 4
 
 
 def _along_axes(response: Response, d: int) -> dict[str, Number]:
@@ -159,7 +169,7 @@ def _along_axes(response: Response, d: int) -> dict[str, Number]:
     tensions = [_tension(response, axis) for axis in axes]
     found = {f"E{i + 1}": response.modulus(tensions[i]) for i in range(d)}
     for i, j in combinations(range(d), 2):
-        found[f"G{i + 1}{j + 1}"] = _shear_modulus(response, axes[i], axes[j])
+        found[f"G{i + 1}{j + 1}"] = response.modulus(*_shear(response, axes[i], axes[j]))
     for i, j in permutations(range(d), 2):
         found[f"nu{i + 1}{j + 1}"] = -response.ratio(tensions[i], tensions[j])
     return found

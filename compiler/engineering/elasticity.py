@@ -71,8 +71,6 @@ def elastic_constants(
         raise InputError(f"values is a mapping from parameters to numbers, not a {type(values).__name__}")
     if angle is not None and direction is not None:
         raise InputError("give `angle` or `direction`, not both")
-    if transverse is not None and direction is None:
-        raise InputError("`transverse` goes with a `direction`, in 3D")
     given = None if values is None and not parameters else {**(values or {}), **parameters}
     options = {"direction": direction, "angle": angle, "transverse": transverse, "dimension": dimension}
     used = [name for name, value in options.items() if value is not None and name not in (values or {})]

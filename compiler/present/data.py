@@ -73,7 +73,7 @@ def findings_data(found: Findings, symmetries: Symmetries) -> Data:
             }
             for m in found.mechanisms
         ],
-        "reduced_energy": str(model.energy),
+        "reduced_energy": str(model.energy.expression),
         "constraint_equations": [f"{text.form(form)} = 0" for form in model.constraints],
         "amplitudes": {text.quantity(a): text.form(form) for a, form in model.definitions},
         "free_gradients": [text.form(form) for form in model.free_gradients],

@@ -61,7 +61,7 @@ class Report:
             >>> compiler.classify("square").energy
             e11**2*k/2 + e22**2*k/2
         """
-        return self._findings.model.energy
+        return self._findings.model.energy.expression
 
     def with_energy(self, order: int = 2) -> Report:
         """This report, and the whole energy, with nothing integrated by parts.

@@ -119,7 +119,7 @@ class Energies:
         moved = [spelling.in_displacements(form) if form[0][1].axes else form for form in plain]
         in_strains, in_displacements = (Quadratic(matrix, z, spelling).monomials() for z in (plain, moved))
         terms = self.numbers.shown_terms(in_strains)
-        energy = spelling.energy(terms)
+        energy = spelling.energy(terms).expression
         if len(in_displacements) < len(in_strains):
             terms = self.numbers.shown_terms(in_displacements)
         return Written(sorted(terms, key=_order), energy)

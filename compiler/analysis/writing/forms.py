@@ -1,7 +1,8 @@
 """The records of a written energy: quantities, linear forms in them, and terms."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -57,6 +58,29 @@ class Term(NamedTuple):
     right: Form
 
 
+@dataclass(frozen=True)
+class Energy:
+    """Half the sum of the `terms`. Each quantity has its `components` in the symbols of `field_symbol`."""
+
+    terms: Sequence[Term] = ()
+    components: Mapping[Quantity, Sequence[sympy.Expr]] = field(default_factory=dict)
+
+    @cached_property
+    def expression(self) -> sympy.Expr:
+        """It is made on first use, since for a large cell that takes longer than all the rest."""
+
+        def vector(form: Form) -> list[sympy.Expr]:
+            scaled = ([c * x for x in self.components[quantity]] for c, quantity in form)
+            return [sympy.Add(*parts) for parts in zip(*scaled)]
+
+        def product(left: Form, right: Form) -> sympy.Expr:
+            if left == right:
+                return sympy.Add(*(x**2 for x in vector(left)))
+            return sympy.Add(*map(sympy.Mul, vector(left), vector(right)))
+
+        return sympy.Add(*(c * product(left, right) / 2 for c, left, right in self.terms))
+
+
 @dataclass
 class ReducedModel:
     terms: list[Term] = field(default_factory=list)
@@ -64,7 +88,7 @@ class ReducedModel:
     definitions: list[tuple[Quantity, Form]] = field(default_factory=list)  # of the amplitudes
     free_gradients: list[Form] = field(default_factory=list)  # as directions
     lame: dict[str, sympy.Expr] | None = None
-    energy: sympy.Expr = sympy.S.Zero  # in the symbols of `field_symbol`
+    energy: Energy = field(default_factory=Energy)
     uniform_constraints: list[list[sympy.Expr]] = field(default_factory=list)  # rows on the strains and θ
 
 
@@ -108,7 +132,13 @@ class Numbers(NamedTuple):
         return tuple((self.to_sympy(self.one * c), quantity) for c, quantity in form)
 
     def shown_terms(self, terms: Sequence[Term]) -> list[Term]:
-        return [Term(self.to_sympy(self.one * c), self.shown(a), self.shown(b)) for c, a, b in terms]
+        found = []
+        for c, left, right in terms:
+            first = self.shown(left)
+            found.append(
+                Term(self.to_sympy(self.one * c), first, first if right is left else self.shown(right))
+            )
+        return found
 
 
 def field_symbol(name: str, axes: Sequence[int] = ()) -> sympy.Symbol:

@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 
 from ...runtime.kinematics import Kinematics, StrainField
-from .forms import TRACE, Form, Number, Numbers, Quantity, Term, field_symbol, single
+from .forms import TRACE, Energy, Form, Number, Numbers, Quantity, Term, field_symbol, single
 
 # In each dimension, the rows of tr ε and of the deviations on the normal strains. They are orthogonal.
 INVARIANTS = {2: ((1, 1), (1, -1)), 3: ((1, 1, 1), (1, -1, 0), (1, 1, -2))}
@@ -121,15 +121,10 @@ class Spelling:
                 motions[quantity] = ((one, Quantity("angle", axes=(0,))),)
         return motions
 
-    def energy(self, terms: Iterable[Term]) -> sympy.Expr:
-        """Half the sum of terms in SymPy that hold no displacement, in the symbols of the Mandel fields."""
-
-        def components(form: Form) -> list[sympy.Expr]:
-            scaled = ([c * x for x in self._components(quantity)] for c, quantity in form)
-            return [sympy.Add(*parts) for parts in zip(*scaled)]
-
-        products = (c * sympy.Add(*map(sympy.Mul, components(a), components(b))) / 2 for c, a, b in terms)
-        return sympy.Add(*products)
+    def energy(self, terms: Sequence[Term]) -> Energy:
+        """Of terms in SymPy that hold no displacement."""
+        quantities = {quantity for term in terms for form in (term.left, term.right) for _, quantity in form}
+        return Energy(terms, {quantity: self._components(quantity) for quantity in quantities})
 
     def _components(self, quantity: Quantity) -> list[sympy.Expr]:
         if quantity.gradient:
