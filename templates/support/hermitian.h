@@ -1,6 +1,5 @@
 /* Eigenvalues of complex Hermitian matrices of size ORDER, one matrix in each lane.
- * A matrix is its lower triangle, packed by rows: entry (i, j) is at i (i + 1) / 2 + j.
- * The imaginary parts of the diagonal must be zero, or rounding errors.
+ * They are packed, and the imaginary parts of the diagonal must be zero, or rounding errors.
  * Call hermitian_reduce until the BATCH slots are filled, then hermitian_eigenvalues. */
 #ifndef LATTICE_HERMITIAN_H
 #define LATTICE_HERMITIAN_H
@@ -10,72 +9,6 @@
 /* As many as stay in the first-level cache. Large matrices have work enough to hide their own latencies. */
 #define TOGETHER (ORDER <= 8 ? 4 : ORDER <= 14 ? 2 : 1)
 #define EACH_MATRIX(m) _Pragma("GCC unroll 1") for (int m = 0; m < TOGETHER; m++)
-
-/* p <- v A, for a row v and the leading block of this size.
- * Rows are taken in pairs, which share their loads. An odd size leaves row 0 alone. */
-INLINE void hermitian_product(cvec *restrict p, const cvec *v, const cvec *a, int size)
-{
-    if (size % 2)
-        p[0] = scaled(v[0], a[0].re);
-    UNROLLED_IF_SMALL
-    for (int i = size % 2; i < size; i += 2) {
-        const cvec *upper = a + row_start(i), *lower = upper + i + 1;
-        const cvec v0 = fetch(v + i), v1 = fetch(v + i + 1), link = fetch(lower + i);
-        cvec p0 = plus_product(scaled(v0, upper[i].re), v1, link);
-        cvec p1 = plus_product(scaled(v1, lower[i + 1].re), v0, conjugate(link));
-        UNROLLED_IF_SMALL
-        for (int j = 0; j < i; j++) {
-            const cvec vj = fetch(v + j), x0 = fetch(upper + j);
-            p0 = plus_product(p0, vj, conjugate(x0));
-            const cvec pj = plus_product(p[j], v0, x0), x1 = fetch(lower + j);
-            p1 = plus_product(p1, vj, conjugate(x1));
-            p[j] = plus_product(pj, v1, x1);
-        }
-        p[i] = p0, p[i + 1] = p1;
-    }
-}
-
-INLINE cvec minus_rank_two(cvec x, cvec vi, cvec wi, cvec vj, cvec wj)
-{
-    return minus_product(minus_product(x, conjugate(vi), wj), conjugate(wi), vj);
-}
-
-/* A <- A - v^H w - w^H v, again by pairs of rows. */
-INLINE void subtract_rank_two(cvec *restrict a, const cvec *v, const cvec *w, int size)
-{
-    if (size % 2)
-        a[0].re -= 2.0 * real_dot(v[0], w[0]);
-    UNROLLED_IF_SMALL
-    for (int i = size % 2; i < size; i += 2) {
-        cvec *upper = a + row_start(i), *lower = upper + i + 1;
-        const cvec v0 = fetch(v + i), w0 = fetch(w + i), v1 = fetch(v + i + 1), w1 = fetch(w + i + 1);
-        upper[i].re -= 2.0 * real_dot(v0, w0);
-        lower[i + 1].re -= 2.0 * real_dot(v1, w1);
-        lower[i] = minus_rank_two(lower[i], v1, w1, v0, w0);
-        UNROLLED_IF_SMALL
-        for (int j = 0; j < i; j++) {
-            const cvec vj = fetch(v + j), wj = fetch(w + j);
-            upper[j] = minus_rank_two(upper[j], v0, w0, vj, wj);
-            lower[j] = minus_rank_two(lower[j], v1, w1, vj, wj);
-        }
-    }
-}
-
-/* Reflect the block above row k, by the reflector that this row now holds. */
-INLINE void reflect_block(cvec *a, int k, vec weight)
-{
-    cvec *v = a + row_start(k), w[ORDER];
-    vec re = splat(-0.0), im = re;
-    hermitian_product(w, v, a, k);
-    UNROLLED_IF_SMALL
-    for (int j = 0; j < k; j++)
-        re += v[j].re * w[j].re, im += v[j].im * w[j].im;
-    const vec overlap = (re + im) * (0.5 * weight);
-    UNROLLED_IF_SMALL
-    for (int j = 0; j < k; j++)
-        w[j] = scaled((cvec){w[j].re - overlap * v[j].re, w[j].im - overlap * v[j].im}, weight);
-    subtract_rank_two(a, v, w, k);
-}
 
 /* The last reflection needs no root: row 2 and its normal are the new basis of the leading pair. */
 INLINE void reduce_leading_triple(vec *d, vec *off, const cvec *a, vec norm, vec k)
@@ -109,7 +42,10 @@ OUTLINE void hermitian_reduce(cvec *restrict a, spectrum *restrict s, int slot)
             weight[m] = make_reflector(row + i - 1, sum_of_squares(row, i - 1), norm[m], &length2);
             t[m].off[i - 1] = length2 * (k[m] * k[m]) + FLOOR;
         }
-        EACH_MATRIX(m) reflect_block(a + m * PACKED, i, weight[m]);
+        EACH_MATRIX(m) {
+            cvec room[ORDER];
+            reflect_block(a + m * PACKED, i, weight[m], room);
+        }
     }
     EACH_MATRIX(m) {
         UNROLLED_IF_SMALL
@@ -127,31 +63,9 @@ static inline vec tridiagonal_shift(const chain *t, int last)
     return wilkinson_shift(t->diagonal[last - 1], t->diagonal[last], t->off[last - 1]);
 }
 
-/* One QR step on rows 0 to `last`, free of roots. With P the leading minors of T - shift and S those
- * of its square, rotation i has cos^2 = P_i^2 / S_i. Neither recurrence waits for the division.
- * `minor` is P_i, `gram` is S_i = P_i^2 + tail, and `gamma` is P_i P_(i-1) / S_(i-1). */
 static inline void tridiagonal_sweep(chain *t, int last, vec shift)
 {
-    vec *d = t->diagonal, *off = t->off;
-    vec gamma = d[0] - shift, before = splat(HEADROOM), minor = gamma * HEADROOM;
-    vec tail = off[0] * (HEADROOM * HEADROOM), gram = minor * minor + tail, inverse = quick_inverse(gram);
-    for (int i = 0; i < last - 1; i++) {
-        const vec next = (d[i + 1] - shift) * minor - off[i] * before, next_tail = off[i + 1] * gram;
-        gram = next * next + next_tail;
-        const vec next_inverse = quick_inverse(gram), next_gamma = next * minor * inverse;
-        d[i] = gamma + d[i + 1] - next_gamma;
-        off[i] = tail * inverse * (gram * inverse) + FLOOR;
-        before = minor, minor = next, gamma = next_gamma, tail = next_tail, inverse = next_inverse;
-        if (rescale_due(i, 12)) {
-            const vec k = inverse_root_scale(gram) * HEADROOM, back = inverse_power_of_two(k);
-            before *= k, minor *= k;
-            tail = tail * k * k, gram = gram * k * k, inverse = inverse * back * back;
-        }
-    }
-    const vec ratio = ((d[last] - shift) * minor - off[last - 1] * before) * inverse;
-    d[last - 1] = gamma + d[last] - ratio * minor;
-    off[last - 1] = tail * ratio * ratio + FLOOR;
-    d[last] = ratio * minor + shift;
+    qr_step(t->diagonal, t->off, ORDER, last, shift, NULL);
 }
 
 /* Diagonalize the leading 2 x 2 block. */

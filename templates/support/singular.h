@@ -6,7 +6,7 @@
 
 #include "tridiagonal.h"
 
-#define LINES_AT_ONCE (ORDER <= 8 ? 2 : 3)
+#define LINES_AT_ONCE (ORDER <= 8 ? 2 : MOST_LINES)
 
 /* A wide matrix is read as its transpose, which has the same singular values. */
 #if ROWS >= ORDER
@@ -14,30 +14,6 @@ enum { LONG_SIDE = ROWS, SHORT_SIDE = ORDER, STEP_DOWN = ORDER, STEP_ACROSS = 1 
 #else
 enum { LONG_SIDE = ORDER, SHORT_SIDE = ROWS, STEP_DOWN = 1, STEP_ACROSS = ORDER };
 #endif
-
-/* x <- (I - weight u u^H) x, for `count` rows or columns x at once, since they share the loads of u. */
-INLINE void reflect(cvec *restrict x, const cvec *u, vec weight, int length, int step, int count, int apart)
-{
-    cvec overlap[LINES_AT_ONCE];
-    UNROLLED
-    for (int j = 0; j < count; j++)
-        overlap[j] = times(x[(length - 1) * step + j * apart], conjugate(u[(length - 1) * step]));
-    for (int i = length - 2; i >= 0; i--) { /* backwards, since u[0] is still waiting for its root */
-        const cvec ui = conjugate(fetch(u + i * step));
-        UNROLLED
-        for (int j = 0; j < count; j++)
-            overlap[j] = plus_product(overlap[j], fetch(x + i * step + j * apart), ui);
-    }
-    UNROLLED
-    for (int j = 0; j < count; j++)
-        overlap[j] = scaled(overlap[j], weight);
-    for (int i = 0; i < length; i++) {
-        const cvec ui = fetch(u + i * step);
-        UNROLLED
-        for (int j = 0; j < count; j++)
-            x[i * step + j * apart] = minus_product(x[i * step + j * apart], overlap[j], ui);
-    }
-}
 
 /* Reflect a row or column x onto its first entry, and return that entry's square.
  * The next `lines` rows or columns, `apart` from each other, are reflected with it. */
@@ -93,7 +69,7 @@ static inline void bidiagonal_sweep(chain *t, int last, vec shift)
     vec left_gram = splat(HEADROOM * HEADROOM), right_gram = right * right + q[0] * e[0] * left_gram;
     vec balance = splat(1.0); /* the previous right gram over the previous left one */
     for (int i = 0; i < last; i++) {
-        if (rescale_due(i, 6)) {
+        if (rescale_due(i, 6, ORDER)) {
             const vec k = inverse_root_scale(right_gram) * HEADROOM;
             left *= k, right *= k, left_gram = left_gram * k * k, right_gram = right_gram * k * k;
         }

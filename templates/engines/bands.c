@@ -1,0 +1,219 @@
+#include "bands.h"
+
+#include "support/eigenvectors.h"
+#include "support/slow_waves.h"
+
+/* A wave is slow, and is refined, if its squared frequency is below this part of the highest. */
+#define SLOW_FOR_ALL_DIGITS 0x1p-10
+#define SLOW_FOR_EIGHT_DIGITS 0x1p-24
+
+typedef struct {
+    wave_pattern pattern;
+    int frequencies; /* how many are wanted */
+    int with_shapes;
+    double slow; /* 0 for no refinement */
+    int marks_massless;
+} task;
+
+/* It stands at the start of a thread's workspace. */
+typedef struct {
+    int ready;
+    void *rows;
+    wave_matrices matrices;
+    eigenproblem problem;
+    slow_waves slow;
+} workspace;
+
+/* Returns the bytes that it takes. With `start` NULL it only measures. */
+static size_t lay_out(workspace *w, const task *job, void *start)
+{
+    const lattice_structure *s = job->pattern.structure;
+    const size_t modes = job->slow ? s->unknowns + MOST_LINES : 0;
+    arena a = {start, 0};
+    reserve(&a, 1, sizeof *w);
+    w->rows = reserve(&a, 1, s->work_bytes);
+    reserve_matrices(&w->matrices, &job->pattern, &a);
+    reserve_eigenproblem(&w->problem, s->unknowns, modes > 0, &a);
+    w->slow = (slow_waves){s->unknowns, s->elastic_rows, NULL, NULL, w->problem.values};
+    w->slow.shapes = reserve(&a, modes * s->unknowns, sizeof(cvec));
+    w->slow.strains = reserve(&a, modes * s->elastic_rows, sizeof(cvec));
+    return a.used;
+}
+
+/* The rows that follow the wave vector among the inputs. */
+static lattice_rows given_rows(const tile *t, const vec *q, int first_use)
+{
+    const int *sizes = t->kernel->input_sizes;
+    lattice_rows r = {.basis = q + sizes[0], .changed = first_use};
+    r.stiffness = r.basis + sizes[1], r.weight = r.stiffness + sizes[2];
+    for (int input = 1; input < t->kernel->inputs; input++)
+        r.changed |= t->varies[t->kernel->parameters + input];
+    return r;
+}
+
+/* A grid's last vector is filled up with copies of its last point, which a large problem need not solve. */
+static int distinct_lanes(const vec *in, int count)
+{
+    for (int lane = LANES - 1; lane > 0; lane--)
+        for (int i = 0; i < count; i++)
+            if (in[i][lane] != in[i][lane - 1])
+                return lane + 1;
+    return 1;
+}
+
+static int count_slow(const eigenproblem *e, double slow)
+{
+    int count = 0;
+    while (count < e->size && any((mask)(e->values[count] < slow * e->values[e->size - 1])))
+        count++;
+    return count;
+}
+
+/* Leaves the squared frequencies in `problem.values`. Returns the lanes that failed. */
+static mask solve(workspace *w, const task *job, int distinct)
+{
+    eigenproblem *e = &w->problem;
+    reduce_eigenproblem(e, w->matrices.matrix, distinct, job->slow > 0);
+    if (!job->with_shapes) {
+        find_eigenvalues(e);
+        if (!job->slow || !count_slow(e, job->slow))
+            return (mask){0};
+    }
+    const mask failed = record_eigenvalues(e);
+    const int slow = count_slow(e, job->slow), shapes = job->with_shapes ? e->size : slow;
+    for (int first = 0; first < shapes; first += MOST_LINES) {
+        cvec *x = w->slow.shapes + (size_t)first * e->size;
+        find_eigenvectors(e, first, x);
+        undo_mass(&w->matrices, x);
+    }
+    refine_slow_waves(&w->slow, &w->matrices, slow, e->values[e->size - 1]);
+    for (int i = slow - 1; i >= 0 && slow < e->size; i--) /* rounding must not undo the order */
+        e->values[i] = vmin(e->values[slow], e->values[i]);
+    return failed;
+}
+
+/* In the lattice's own order and units, with the phases taken at the nodes. */
+static void write_shapes(const workspace *w, const vec *q, cvec *restrict out)
+{
+    const wave_matrices *m = &w->matrices;
+    const lattice_structure *s = m->pattern->structure;
+    const int size = s->unknowns;
+    for (int node = 0; node < s->nodes; node++) {
+        vec angle = {0};
+        cvec phase;
+        for (int axis = 0; axis < s->period; axis++)
+            angle += q[axis] * m->rows.values[s->position_values[node * s->space + axis]];
+        vsincos(angle, &phase.im, &phase.re);
+        for (int i = m->pattern->place[node]; i < m->pattern->place[node] + node_size(s, node); i++) {
+            const cvec factor = scaled(phase, m->scale[i]), *shape = w->slow.shapes + i;
+            for (int mode = 0; mode < size; mode++, shape += size)
+                *out++ = conjugate(times(fetch(shape), factor));
+        }
+    }
+}
+
+static void run_waves(const tile *t)
+{
+    const task *job = t->kernel->context;
+    const lattice_structure *s = job->pattern.structure;
+    workspace *w = t->work;
+    wave_matrices *m = &w->matrices;
+    if (!w->ready)
+        lay_out(w, job, w);
+    for (int v = 0; v < t->vectors; v++) {
+        const vec *in = t->in + v * t->in_size, *q = in + t->kernel->parameters;
+        vec *out = t->out + v * t->out_size;
+        m->rows = s->evaluate ? s->evaluate(s, w->rows, in) : given_rows(t, q, !w->ready);
+        if (m->rows.changed)
+            find_coefficients(m);
+        w->ready = 1;
+        const mask massless = assemble_waves(m, q) & m->stable;
+        mask good = s->rigid ? (mask){0} : m->stable & ~massless;
+        if (any(good)) {
+            good &= ~solve(w, job, s->unknowns > SIDE_BY_SIDE ? distinct_lanes(in, t->in_size) : LANES);
+            good &= (mask)(w->problem.values[s->unknowns - 1] < INFINITY);
+            for (int i = 0; i < s->period; i++)
+                good &= (mask)(vabs(q[i]) < INFINITY);
+            /* Rounding may leave a zero mode's square just below zero. */
+            for (int i = 0; i < job->frequencies; i++)
+                out[i] = vsqrt(vmax(w->problem.values[i], splat(0.0)));
+            if (job->with_shapes)
+                write_shapes(w, q, (cvec *)(out + s->unknowns));
+        }
+        if (job->marks_massless)
+            out[0] = choose(massless, splat(-1.0), out[0]), good |= massless;
+        t->good[v] = good;
+    }
+}
+
+static int run_task(const lattice_model *model, lattice_grid *grid, const lattice_structure *s, task job, int option)
+{
+    int status = LATTICE_NO_MEMORY;
+    job.marks_massless = option & LATTICE_MARK_MASSLESS;
+    if (find_pattern(&job.pattern, s)) {
+        kernel k = engine_kernel(model, run_waves, &job);
+        k.work_bytes = lay_out(&(workspace){0}, &job, NULL);
+        k.inputs = s->evaluate ? 1 : 4;
+        k.input_sizes[0] = s->period, k.input_sizes[1] = s->period * s->space;
+        k.input_sizes[2] = s->rows, k.input_sizes[3] = s->terms * s->width;
+        k.outputs = job.with_shapes ? 2 : 1;
+        k.output_sizes[0] = job.frequencies, k.output_sizes[1] = 2 * s->unknowns * s->unknowns;
+        status = run_grid(&k, grid);
+    }
+    free_pattern(&job.pattern);
+    return status;
+}
+
+int lattice_frequencies_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    const task job = {.frequencies = model->structure->unknowns,
+                      .slow = option & LATTICE_ACCURATE ? SLOW_FOR_ALL_DIGITS : 0.0};
+    (void)table;
+    return run_task(model, grid, model->structure, job, option);
+}
+
+int lattice_eigenmodes_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    const task job = {.frequencies = model->structure->unknowns, .with_shapes = 1, .slow = SLOW_FOR_ALL_DIGITS};
+    (void)table;
+    return run_task(model, grid, model->structure, job, option);
+}
+
+/* Fills in the rest of a structure that has its counts of nodes and members. Returns a block to free, or NULL. */
+static void *read_structure(lattice_structure *s, const double *table)
+{
+    const double *sizes = table + s->nodes + 1, *places = sizes + 2 * s->members;
+    for (int i = 0; i < s->members; i++)
+        s->ends += (int)sizes[2 * i];
+    member *members = malloc(s->members * sizeof(member) + s->ends * sizeof(end) + (s->nodes + 1) * sizeof(int));
+    if (!members)
+        return NULL;
+    end *ends = (end *)(members + s->members);
+    int *first_unknown = (int *)(ends + s->ends);
+    for (int node = 0; node <= s->nodes; node++)
+        first_unknown[node] = (int)table[node];
+    for (int i = 0, first_end = 0; i < s->members; i++, sizes += 2) {
+        const member m = {.ends = (int)sizes[0], .strains = (int)sizes[1], .row = s->rows, .end = first_end, .term = s->terms};
+        members[i] = m;
+        first_end += m.ends, s->rows += m.strains, s->terms += m.ends * m.strains;
+        if (i < s->elastic_members)
+            s->elastic_rows = s->rows;
+    }
+    for (int e = 0; e < s->ends; e++, places += 4)
+        ends[e] = (end){(int)places[0], {(int)places[1], (int)places[2], (int)places[3]}};
+    s->member = members, s->end = ends, s->first_unknown = first_unknown, s->unknowns = first_unknown[s->nodes];
+    return members;
+}
+
+int lattice_given_frequencies_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    const task job = {.frequencies = (int)table[0],
+                      .slow = option & LATTICE_ACCURATE ? SLOW_FOR_ALL_DIGITS : SLOW_FOR_EIGHT_DIGITS};
+    lattice_structure s = {.space = model->structure->space, .period = model->structure->period,
+                           .nodes = (int)table[1], .members = (int)table[2], .elastic_members = (int)table[3],
+                           .width = (int)table[4]};
+    void *block = read_structure(&s, table + 5);
+    const int status = block ? run_task(model, grid, &s, job, option) : LATTICE_NO_MEMORY;
+    free(block);
+    return status;
+}
