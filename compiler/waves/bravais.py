@@ -101,7 +101,8 @@ def _face_orthorhombic(a2: float, b2: float, c2: float) -> Table:
     shared: Points = {"L": (1/2, 1/2, 1/2), "Y": (1/2, 0, 1/2), "Z": (1/2, 1/2, 0)}
     z, e = (1 + a2/b2 - a2/c2) / 4, (1 + a2/b2 + a2/c2) / 4
     if e < 1/2 + 1e-9:
-        return "G,Y,T,Z,G,X,A1,Y" + "|T,X1" * (e < 1/2 - 1e-9) + "|X,A,Z|L,G", shared | {
+        detour = "|T,X1" if e < 1/2 - 1e-9 else ""
+        return f"G,Y,T,Z,G,X,A1,Y{detour}|X,A,Z|L,G", shared | {
             "A": (1/2, 1/2 + z, z), "A1": (1/2, 1/2 - z, 1 - z), "T": (1, 1/2, 1/2), "X": (0, e, e),
             "X1": (1, 1 - e, 1 - e)}
     f, d = (1 + c2/b2 - c2/a2) / 4, (1 + b2/a2 - b2/c2) / 4
@@ -161,6 +162,9 @@ _KINDS: dict[int, list[tuple[str, np.ndarray, str, Callable[..., Table]]]] = {
 def bravais_lattice(basis: np.ndarray) -> Bravais:
     """Of the equivalent settings, this takes the one whose axes lie closest to x, y and z."""
     d = len(basis)
+    if d == 1:
+        return Bravais("linear", "G,X", {"G": np.zeros(1), "X": np.array([0.5])})
+    basis = basis[:, :d]  # a plate's lies in the xy plane
     changes = _unimodular(d) @ reduction(basis)
     candidates = changes @ basis
     for name, to_axes, order, table in _KINDS[d]:

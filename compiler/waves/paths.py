@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,15 @@ from .zone import reciprocal
 
 _MOST_POINTS = 10**7
 _GAMMA = ("Γ", "Gamma", "GAMMA", "gamma")
+Point = str | Sequence[float] | np.ndarray  # a name, or reciprocal coordinates
 
 
 @dataclass(frozen=True, eq=False)
 class BandPath:
     """Wave vectors along a path. Give `q` to `kernels.bands`, and plot the result against `distance`."""
 
-    q: np.ndarray  # (points, d), Cartesian
-    coordinates: np.ndarray  # (points, d), on the reciprocal vectors of the lattice's own basis
+    q: np.ndarray  # (points, p), Cartesian
+    coordinates: np.ndarray  # (points, p), on the reciprocal vectors of the lattice's own basis
     distance: np.ndarray  # (points,); it stands still across a jump
     labels: tuple[str, ...]  # of the path's corners, with G for Γ
     indices: np.ndarray  # (corners,), where each corner is among the points
@@ -38,16 +39,23 @@ class _Corner(NamedTuple):
 
 def band_path(
     lattice: LatticeLike,
-    path: str | Sequence[Any] | None = None,
-    values: Mapping[str, Any] | None = None,
+    path: str | Sequence[Point] | np.ndarray | None = None,
+    values: Mapping[str, float | str] | None = None,
     *,
     points: int = 400,
 ) -> BandPath:
     """About `points` evenly spaced wave vectors along `path`, with each corner among them. It needs no build.
 
-    `path` is by default the standard one of the Bravais lattice. Your own is a string such as "G,M,K,G" or
-    "G,(1/2,0),A=(0.3,0.3)|M,K", in which `|` is a jump; or a list of names and of points. Points are in
-    reciprocal-lattice coordinates. `values` overrides the parameters' defaults.
+    Args:
+        lattice: a `Lattice`, a catalogue name or a path.
+        path: by default the standard one of the Bravais lattice. Your own is a string such as "G,M,K,G" or
+            "G,(1/2,0),A=(0.3,0.3)|M,K", in which `|` is a jump; or a list of names and of points. A point has
+            one reciprocal-lattice coordinate for each translation.
+        values: overrides the parameters' defaults.
+
+    Example:
+        >>> compiler.band_path("kagome").labels
+        ('G', 'M', 'K', 'G')
     """
     cell = cell_of(lattice)
     if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
@@ -89,10 +97,10 @@ def coordinates_text(turns: Sequence[float] | np.ndarray, digits: int = 6) -> st
     return f"({', '.join(words)})"
 
 
-def _runs(path: Any, bravais: Bravais) -> list[list[_Corner]]:
+def _runs(path: object, bravais: Bravais) -> list[list[_Corner]]:
     """The corners of each unbroken part of the path."""
     if isinstance(path, str):
-        parts: list[Any] = [_words(part, bravais) for part in path.split("|")]
+        parts: list[Sequence[Point] | np.ndarray] = [_words(part, bravais) for part in path.split("|")]
     elif isinstance(path, Sequence | np.ndarray):
         parts = [path]
     else:
@@ -114,9 +122,11 @@ def _words(text: str, bravais: Bravais) -> list[str]:
     return split_list(text)
 
 
-def _corner(item: Any, named: dict[str, np.ndarray], bravais: Bravais) -> _Corner:
+def _corner(item: Point, named: dict[str, np.ndarray], bravais: Bravais) -> _Corner:
     """A name, a point, or `name=(point)`, which also defines the name for the rest of the path."""
     label, d = "", len(named["G"])
+    if d == 1 and isinstance(item, int | float | np.number):
+        item = [float(item)]
     if isinstance(item, str):
         label, _, text = (part.strip() for part in item.rpartition("="))
         if not (text.startswith("(") and text.endswith(")")):
@@ -134,7 +144,8 @@ def _corner(item: Any, named: dict[str, np.ndarray], bravais: Bravais) -> _Corne
     except (TypeError, ValueError):
         turns = np.zeros(0)
     if turns.shape != (d,) or not (np.abs(turns) < 1e6).all():
-        raise InputError(f"a point of the path takes {d} numbers below a million, not {str(item)[:60]}")
+        numbers = "1 number" if d == 1 else f"{d} numbers"
+        raise InputError(f"a point of the path takes {numbers} below a million, not {str(item)[:60]}")
     if label:
         named[label] = turns
     return _Corner(label or (coordinates_text(turns, 3) if turns.any() else "G"), turns)

@@ -4,7 +4,6 @@ Wave vectors "in turns" are in reciprocal-lattice coordinates: q = turns @ recip
 """
 
 from itertools import combinations, product
-from typing import Any
 
 import numpy as np
 
@@ -14,8 +13,8 @@ MAX_MESH_POINTS = 4_000_000
 
 
 def reciprocal(basis: np.ndarray) -> np.ndarray:
-    """The rows b_i with a_i·b_j = 2π δ_ij."""
-    return 2 * np.pi * np.linalg.inv(basis).mT
+    """The rows b_i with a_i·b_j = 2π δ_ij, (…, p, p), for the translations a_i, (…, p, d)."""
+    return 2 * np.pi * np.linalg.inv(basis[..., : basis.shape[-2]]).mT
 
 
 def neighbours(d: int, reach: int = 1) -> np.ndarray:
@@ -51,7 +50,7 @@ def inverse_of(unimodular: np.ndarray) -> np.ndarray:
     return np.rint(np.linalg.inv(unimodular)).astype(int)
 
 
-def checked_mesh(mesh: Any, d: int, default: int) -> int:
+def checked_mesh(mesh: object, d: int, default: int) -> int:
     if mesh is None:
         return default
     if not isinstance(mesh, int | np.integer) or mesh < 2 or int(mesh) ** d > MAX_MESH_POINTS:

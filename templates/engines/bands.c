@@ -217,3 +217,37 @@ int lattice_given_frequencies_grid(const lattice_model *model, lattice_grid *gri
     free(block);
     return status;
 }
+
+static const int beam_quantities[] = {Q_EA, Q_EIy, Q_EIz, Q_GJ, Q_GA, Q_mass, Q_polar};
+enum { BEAM_QUANTITIES = sizeof beam_quantities / sizeof *beam_quantities };
+
+static void run_beam_quantities(const tile *t)
+{
+    const lattice_structure *s = t->kernel->context;
+    for (int v = 0; v < t->vectors; v++) {
+        const lattice_rows r = s->evaluate(s, t->work, t->in + v * t->in_size);
+        vec *out = t->out + v * t->out_size, poison = {0};
+        mask good = all_lanes();
+        for (int row = 0; row < s->rows; row++)
+            good &= (mask)(r.stiffness[row] >= 0.0), poison += 0.0 * r.stiffness[row];
+        for (int i = 0; i < s->terms * s->width; i++)
+            poison += 0.0 * r.weight[i];
+        for (const whole_member *m = s->whole; m < s->whole + s->file_members; m++)
+            for (const int *which = beam_quantities; which < beam_quantities + BEAM_QUANTITIES; which++, out++) {
+                *out = has_quantity(s, m, *which) ? quantity(s, &r, m, *which) : splat(0.0);
+                /* A beam with mass and no stiffness would have endless bands at zero. */
+                if (has_quantity(s, m, *which) && *which != Q_mass && *which != Q_polar)
+                    good &= (mask)(*out > 0.0) | ~(mask)(quantity(s, &r, m, Q_mass) > 0.0);
+            }
+        t->good[v] = good & (mask)(poison == 0.0);
+    }
+}
+
+int lattice_beam_quantities_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    kernel k = engine_kernel(model, run_beam_quantities, model->structure);
+    k.work_bytes = model->structure->work_bytes;
+    k.outputs = 1, k.output_sizes[0] = model->structure->file_members * BEAM_QUANTITIES;
+    (void)option, (void)table;
+    return run_grid(&k, grid);
+}

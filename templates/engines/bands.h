@@ -1,5 +1,5 @@
 /* The frequencies and shapes of Bloch waves, for a lattice of any size without rigid members.
- * Each function's first own input is the Cartesian wave vector. */
+ * The first own input is the Cartesian wave vector. */
 #ifndef LATTICE_BANDS_H
 #define LATTICE_BANDS_H
 
@@ -24,5 +24,9 @@ int lattice_eigenmodes_grid(const lattice_model *model, lattice_grid *grid, int 
  * first unknown, and then their total; each member's ends and strains; each end's node and its cell's three
  * entries. Further own inputs: the basis, the stiffnesses and the weights, as in `lattice_rows`. */
 int lattice_given_frequencies_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table);
+
+/* No own input, option or table. Output: [members][7], with EA, EIy, EIz, GJ, GA, the mass per length, and the
+ * polar moment over the area. What is rigid is infinite, and what a member lacks is 0. */
+int lattice_beam_quantities_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table);
 
 #endif
