@@ -46,7 +46,7 @@ class BeamFields:
         return np.partition(frequencies.reshape(len(frequencies), -1), count - 1)[:, count - 1]
 
     def inner_needed(self, frequency: np.ndarray, most: int) -> np.ndarray:
-        """How many inner shapes each field needs up to that frequency, (points,), at all points: (fields,)."""
+        """The inner shapes that each field needs, (fields,), up to a frequency at each point."""
         half = self.length / 2
         with np.errstate(invalid="ignore"):  # a field that is rigid or massless needs none
             load = self.mass * frequency[:, None] ** 2
@@ -57,7 +57,7 @@ class BeamFields:
         )  # the square of a wave's phase over half the beam
         shear_share = shear / np.where(phase2 > 0, phase2, 1)
         # A wave has at most the part (2n + 1) (phase^n / (2n + 1)!!)² of its energy in the degree n of its
-        # strain. The first degree that is left out is `inner` + 1 for the shear, and one more for the bending.
+        # strain. The first degree that is left out is `inner` + 1 for the shear, and one more in bending.
         needed, term = np.zeros(half.shape[1], dtype=int), phase2 / 9
         for degree in range(1, most + 1):
             next_term = np.minimum(term * phase2 / (2 * degree + 3) ** 2, 1e200)

@@ -1,4 +1,4 @@
-"""The rows of a lattice whose beams are continuous: the file's nodes, and inner shapes in place of segments."""
+"""The rows of a lattice whose beams are continuous: inner shapes take the place of segments."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -126,7 +126,7 @@ class WholeBeams:
         return self._joined(rows, elastic, inertia, first_unknown)
 
     def _directions(self, rows: Rows, fields: BeamFields) -> np.ndarray:
-        """The weights on a node's unknowns that give each field's w and its slope, (points, fields, 2, width)."""
+        """The weights on a node that give each field's w and its slope, (points, fields, 2, width)."""
         terms = self.topology.first_term[self.sway_rows]
         start, end = rows.weights[:, terms], rows.weights[:, terms + 1]
         unit = np.where(self.bends, fields.length / self.segments, np.where(self.twists, fields.length, 1))

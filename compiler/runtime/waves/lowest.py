@@ -80,7 +80,7 @@ class LowestBands:
     def _converged(
         self, call: Call, beams: WholeBeams, rows: Rows, fields: BeamFields, q: np.ndarray
     ) -> np.ndarray:
-        """Any choice of shapes bounds the frequencies from above, and that bound tells how many are needed."""
+        """Any shapes bound the frequencies from above, and that bound tells how many are needed."""
         ceiling, inner = fields.clamped_frequency(self._count), self._inner
         if inner is None:
             is_enough = self._count <= beams.topology.first[beams.node_count]
@@ -100,7 +100,7 @@ class LowestBands:
         inner = fields.inner_needed(frequency, MAX_DENSE_UNKNOWNS)
         if inner.sum() >= MAX_DENSE_UNKNOWNS:
             raise OutOfReach(
-                f"the lowest {self._count} bands of these beams need more than {MAX_DENSE_UNKNOWNS} unknowns. "
+                f"the lowest {self._count} bands of these beams need over {MAX_DENSE_UNKNOWNS} unknowns. "
                 "Ask for fewer bands, or take a smaller cell."
             )
         return inner
