@@ -140,14 +140,15 @@ def warn_of_lost_digits(name: str, count: int) -> None:
 
 
 def survey_stiffness(survey: Survey) -> Stiffness:
-    recipe, softness = survey.recipe, survey.softness
+    # Not from `survey.softness`, which also grades the mechanisms, and takes several times as long.
+    recipe = survey.recipe
     return lattice_stiffness(
         survey.numeric.network.cell,
         survey.numeric.point,
         survey.layout.fields,
         (recipe.K0, recipe.constraints),
-        softness.active,
-        len(softness.pivots),
+        survey.natural.active if len(recipe.constraints) else [],
+        len(survey.mechanisms),
     )
 
 

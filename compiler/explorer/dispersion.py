@@ -72,8 +72,8 @@ def dispersion_at(subject: Subject, point: Mapping[str, float]) -> Dispersion | 
     with gathered_warnings() as warnings:
         frequencies = job.result.bands(path.q, accurate=False, **point)
     exists = np.isfinite(frequencies)
-    total = int(exists.any(axis=0).sum())
+    total = int((exists[:-1] & exists[1:]).any(axis=0).sum())  # one at a lone point makes no curve
     if not total:
-        raise InputError("There are no bands here: nothing that has a mass is free to move.")
+        raise InputError("There are no bands here: rigid members leave no wave that moves a mass.")
     lowest = np.where(exists, frequencies, np.nan)[:, : min(total, MOST_BANDS)]
     return Dispersion(path, lowest, total, job.warnings + warnings)

@@ -79,6 +79,8 @@ class Page:
         for root in (self._lattices, self._motions, self._sliders, self._bands.plot, polar_plot()):
             document.add_root(root)
         document.js_on_event(DocumentReady, CustomJS(args={"shared": self._shared}, code="connect(shared)"))
+        # A page that is still loading keeps only the last message, which may have no picture.
+        document.on_event(DocumentReady, lambda event: self._wanted.set())
         document.add_root(self._shared)
         document.on_session_destroyed(lambda session: self.close())
 
@@ -166,6 +168,9 @@ class Page:
             self._showing = False
         if panels.dispersion:
             self._bands.label(panels.dispersion)
+        self._send(panels, earlier)
+
+    def _send(self, panels: Panels, earlier: Panels | None) -> None:
         # One message for all of it, since the browser would paint again after each of several.
         contents: dict[str, object] = {
             "number": next(self._numbers),  # so that the page hears of it even if nothing has changed
@@ -176,9 +181,8 @@ class Page:
         }
         if earlier is None or earlier.has_class or not panels.has_class:  # or else they have just been sent
             contents["picture"] = panels.picture
-            contents["sources"] = band_columns(panels.dispersion, panels.playing_at) | polar_columns(
-                panels.polar
-            )
+            bands = band_columns(panels.dispersion, panels.playing_at)
+            contents["sources"] = bands | polar_columns(panels.polar)
         self._shared.contents = json.dumps(contents, default=_packed_array)
 
 

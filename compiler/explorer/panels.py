@@ -12,6 +12,7 @@ from ..figures.motions import Motion, bloch_motion
 from ..figures.overlays import wave_vector_text
 from ..figures.shapes import scene_at
 from ..runtime.errors import CompilerError, gathered_warnings
+from ..waves.zone import reciprocal
 from . import wording
 from .background import failure_text
 from .configuration import Configuration
@@ -160,8 +161,7 @@ def _wave(view: View) -> Motion | None:
     subject, point, turns = view.subject, view.point, np.array(view.choice.turns)
     if subject.kernels.result is None:
         raise CompilerError(subject.kernels.failure or _BUILDING)
-    basis = subject.cell.geometry(point)[0][:, : len(turns)]
-    q = 2 * np.pi * np.linalg.solve(basis, turns)
+    q = turns @ reciprocal(subject.cell.geometry(point)[0])
     modes = subject.kernels.result.eigenmodes(q, **point)
     return bloch_motion(subject.wave_cell, modes, (view.choice.band or 1) - 1, q, wave_vector_text(q))
 

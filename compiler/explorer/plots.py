@@ -29,7 +29,7 @@ class BandPlot:
         plot = self.plot = figure(
             name="bands",
             x_range=(0, 1),
-            y_range=DataRange1d(start=0, range_padding=0.08, syncable=False),
+            y_range=DataRange1d(range_padding=0.06, syncable=False),
             tools="ybox_zoom,reset",
             sizing_mode="stretch_both",
             min_border_left=58,

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ..lattice.cell import Cell
 from ..present.wording import counted, first_few, listed
 from .background import Job
@@ -58,6 +60,8 @@ def bands_note(cell: Cell, dispersion: Dispersion) -> str:
     parts = ["Click one to play its mode."]
     if (shown := dispersion.frequencies.shape[1]) < dispersion.total:
         parts.append(f"The lowest {shown} of {dispersion.total}.")
+    if np.isnan(dispersion.frequencies).any():
+        parts.append("Rigid members end some.")
     if any(member.record.has_section for member in cell.members):
         parts.append("Beams in few segments put bands too high.")
     return " ".join(parts)

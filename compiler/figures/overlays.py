@@ -130,10 +130,10 @@ def warn_if_forbidden(cell: Cell, name: str, constraints: np.ndarray, l: np.ndar
 def wave_vector(given: WaveVector, basis: np.ndarray) -> tuple[np.ndarray, str]:
     """A Cartesian q and its name, from a vector, "X,Y", "reciprocal:H,K" or the name of a point."""
     from ..waves.bravais import bravais_lattice
+    from ..waves.zone import reciprocal
 
     period = len(basis)
-    basis = basis[:, :period]
-    rows = 2 * np.pi * np.linalg.inv(basis).T
+    rows = reciprocal(basis)
     to_cartesian, numbers = np.eye(period), given
     if isinstance(given, str):
         text = given.strip()
