@@ -4,7 +4,18 @@ import argparse
 import os
 from importlib import import_module
 
-SECTIONS = ("energy", "bandwidth", "bands", "solver", "latency", "scaling", "builds", "catalogue", "explorer")
+SECTIONS = (
+    "energy",
+    "bandwidth",
+    "bands",
+    "solver",
+    "latency",
+    "scaling",
+    "builds",
+    "catalogue",
+    "explorer",
+    "constants",
+)
 ON_REQUEST = ("large_sweep",)
 
 

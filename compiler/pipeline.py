@@ -40,8 +40,16 @@ def surveys(cell: Cell) -> tuple[Survey, Survey]:
 
 def homogenize(cell: Cell, rank_deficiency: int | None = None, order: int = 2) -> Model:
     assert_rank_deficiency(cell, rank_deficiency)
-    with _naming_the_way_out(cell):
-        return model_of(Derivation(surveys(cell)[0], _patient_budget(order)), order)
+    survey = surveys(cell)[0]
+    try:
+        return model_of(Derivation(survey, _patient_budget(order)), order)
+    except TooLarge as why:
+        if cell.parameters:
+            raise OutOfReach(summary.out_of_reach(cell, str(why), compiling=False)) from None
+    from .analysis.numeric_model import numeric_model
+
+    survey.warn_of_doubts()
+    return numeric_model(survey, order)
 
 
 def _patient_budget(order: int) -> float:
@@ -53,7 +61,7 @@ def model_if_cheap(cell: Cell, method: str, order: int = 2) -> Model | None:
     """The closed form to check kernels against: theirs if they have one, and else one that comes quickly."""
     try:
         if method == "closed-form":
-            return homogenize(cell, order=order)
+            return model_of(Derivation(surveys(cell)[0], _patient_budget(order)), order)
         return model_of(promising_derivation(surveys(cell)[0]), order)
     except TooLarge:
         return None

@@ -15,6 +15,7 @@ FEW_DIGITS = 1e-12  # likewise
 _NO_MOTION = 1e-7  # the strain of a unit mechanism, or what is left of a unit constraint
 _NO_WORK = 1e-9  # a unit load's component along the floppy strains
 _ROUNDING = 1e-14
+_ALIGNED = 1e-13  # the square of the angle at which a strain counts as a dilation, or as a shear
 _ISOTROPIC = 1e-12  # an index of anisotropy that is rounding, where the contrast is low
 _CUBIC = 1e-6  # how nearly entries must agree
 
@@ -169,8 +170,8 @@ class NumericResponse:
     def stiffness(self, i: int, j: int, divisor: float) -> np.ndarray:
         stiffness, forbidden = self.relaxed
         value = stiffness[..., i, j] / (self._scales[..., i] * self._scales[..., j] * divisor)
-        has_reaction = forbidden[..., i, i] + forbidden[..., j, j] > _NO_WORK
-        locked = np.abs(forbidden[..., i, j]) > _NO_WORK
+        has_reaction = forbidden[..., i, i] + forbidden[..., j, j] > _NO_WORK**2
+        locked = np.abs(forbidden[..., i, j]) > (_NO_WORK**2 if i == j else _NO_WORK)
         return np.select([locked, has_reaction], [np.inf * forbidden[..., i, j], np.nan], value)
 
     def held_flat(self) -> "NumericResponse":
@@ -211,6 +212,6 @@ class NumericResponse:
         for count, reuss, voigt, floppy, locked in zip((1, self.given.strain_count - 1), compliances, *parts):
             # A part that is wholly floppy or wholly locked is isotropic. One that is partly so is not at all.
             extreme = np.maximum(floppy, locked)
-            cases = [extreme > count - _NO_WORK, extreme > _NO_WORK]
+            cases = [extreme > count - _ALIGNED, extreme > _ALIGNED]
             index = index + np.select(cases, [0, np.inf], voigt * reuss / count - count)
         return np.where(index > _ISOTROPIC + _ROUNDING * self.contrast, index, 0)

@@ -93,14 +93,14 @@ def solid_of(shape: tuple[int, ...], dimension: int | None) -> Kinematics:
 
 
 def bare_stiffness(K0: np.ndarray, kinematics: Kinematics) -> Stiffness:
-    """Of a solid of which nothing else is known. Each θ is scaled to be as stiff as the strains."""
-    strains = kinematics.strain_count
+    """Where nothing else is known, each field that has a unit is scaled to be as stiff as the strains."""
+    strains = sum(not field.per_length for field in kinematics.strain_fields)
     diagonal = np.diagonal(K0, axis1=-2, axis2=-1)
     with np.errstate(all="ignore"):
         relative = diagonal / diagonal[..., :strains].max(axis=-1, keepdims=True)
         rescaled = (np.arange(K0.shape[-1]) >= strains) & (relative > _SQUARED_ROUNDING) & (relative < np.inf)
         scales = np.where(rescaled, relative**-0.5, 1)
-    return Stiffness(strains, K0, np.zeros((0, K0.shape[-1])), scales, None)
+    return Stiffness(kinematics.strain_count, K0, np.zeros((0, K0.shape[-1])), scales, None)
 
 
 def stiffness_constants(
@@ -140,7 +140,6 @@ def warn_of_lost_digits(name: str, count: int) -> None:
 
 
 def survey_stiffness(survey: Survey) -> Stiffness:
-    # Not from `survey.softness`, which also grades the mechanisms, and takes several times as long.
     recipe = survey.recipe
     return lattice_stiffness(
         survey.numeric.network.cell,

@@ -18,6 +18,7 @@ from ..runtime.mandel import MANDEL
 
 Number = Any  # an exact element, or an array of doubles
 Vector = Sequence[Number]
+ANISOTROPY = ("zener", "universal_anisotropy")
 _VOIGT = "126"  # a laminate's names for 11, 22 and 12
 # For each constant of a plate, its place in K0. B need not be symmetric.
 ABD = {
@@ -73,9 +74,7 @@ def constant_names(kinematics: Kinematics) -> list[str]:
         *(f"G{i}{j}" for i, j in combinations(axes, 2)),
         *(f"nu{i}{j}" for i, j in permutations(axes, 2)),
     ]
-    return (
-        [*ABD, *moduli] if kinematics.body == "plate" else [*moduli, "bulk", "zener", "universal_anisotropy"]
-    )
+    return [*ABD, *moduli] if kinematics.body == "plate" else [*moduli, "bulk", *ANISOTROPY]
 
 
 def named_constants(response: Response, kinematics: Kinematics) -> dict[str, Number]:

@@ -20,6 +20,7 @@ def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> N
     parser.add_argument("--labels", action="store_true", help="name the nodes")
     parser.add_argument("--view", metavar="13,-71", help="elevation and azimuth in degrees, in 3D")
     parser.add_argument("--polar", action="store_true", help="plot the stiffness against the direction")
+    parser.add_argument("--surface", action="store_true", help="plot Young's modulus as a surface, in 3D")
     add_motion_arguments(parser, "a motion over the lattice")
     parser.add_argument("--amplitude", default="1", metavar="FACTOR", help="scale the motion")
 
@@ -69,6 +70,7 @@ def _draw(arguments: argparse.Namespace) -> None:
         amplitude=constant(arguments.amplitude, "--amplitude"),
         animate={name: axis for name, axis in grids.items() if len(axis) > 1} or None,
         polar=arguments.polar,
+        surface=arguments.surface,
         labels=arguments.labels,
         view=view_from(arguments),
     )

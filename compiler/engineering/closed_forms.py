@@ -5,7 +5,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from ..algebra.field import TooLarge
-from ..analysis.constants import solid_of, survey_constants
+from ..analysis.constants import bare_stiffness, solid_of, stiffness_constants, survey_constants
 from ..analysis.exact_constants import exact_constants
 from ..api import LatticeLike, cell_of
 from ..homogenization.exact import PATIENT_BUDGET, Derivation
@@ -27,6 +27,10 @@ def closed_forms(source: object, directions: Directions, dimension: int | None) 
         free = len(source.fields) - source.constraints.shape[0]
         K0, G, point = source.K0[:free, :free], source.constraints[:, :free], source._point
         kinematics = Kinematics(source.dimension, source.period)
+        if K0.has(sympy.Float):
+            stiffness = bare_stiffness(np.array(K0, dtype=float), kinematics)
+            stiffness = stiffness._replace(constraints=np.array(G, dtype=float).reshape(G.shape))
+            return stiffness_constants(stiffness, kinematics, *directions)[0]
     else:
         K0 = sympy.Matrix(source)
         G, point, kinematics = sympy.zeros(0, K0.shape[0]), {}, solid_of(K0.shape, dimension)

@@ -48,6 +48,7 @@ def draw(
     amplitude: float = 1.0,
     animate: Mapping[str, object] | None = None,
     polar: bool = False,
+    surface: bool = False,
     labels: bool = False,
     view: Sequence[float] | None = None,
 ) -> Figure:
@@ -65,6 +66,7 @@ def draw(
         amplitude: a factor on the motion, whose usual size is just plain to see.
         animate: one parameter with its grid, as in {"phi0": "0:1:30"}, for a .gif that runs over it.
         polar: plot the stiffness against the direction, in place of the lattice.
+        surface: likewise for a 3D solid, Young's modulus as a surface over all directions.
         labels: name the nodes.
         view: the elevation and the azimuth of a 3D picture, in degrees.
 
@@ -85,11 +87,13 @@ def draw(
         )
     point = checked_point(cell, values)
     named = [cell.parameter(name).name for name in values or {}]
-    _check_path(path, animate is not None, polar)
-    if polar:
+    _check_path(path, animate is not None, polar or surface)
+    if polar and surface:
+        raise InputError("ask for a polar plot or a surface, not both")
+    if polar or surface:
         if any(option is not None for option in (cells, mechanism, mode, q, band, animate)):
-            raise InputError("a polar plot shows no cells, mechanism, mode, band or animation")
-        return _polar(cell, point, named, path)
+            raise InputError("a polar plot or a surface shows no cells, mechanism, mode, band or animation")
+        return _polar(cell, point, named, path) if polar else _surface(cell, point, named, view, path)
 
     angles, factor = checked_view(cell, view), real_array(amplitude, "amplitude")
     if factor.ndim or not abs(factor) <= _LARGEST_AMPLITUDE:
@@ -128,6 +132,24 @@ def _check_path(path: str | os.PathLike[str] | None, animated: bool, polar: bool
         check_picture_path(path, (".gif",))
     else:
         check_picture_path(path, FORMATS if polar else (*FORMATS, ".gif"))
+
+
+def _surface(
+    cell: Cell,
+    point: Point,
+    named: list[str],
+    view: Sequence[float] | None,
+    path: str | os.PathLike[str] | None,
+) -> Figure:
+    from ..engineering.surface import USUAL_VIEW, draw_surface
+
+    if cell.period < 3:
+        way_out = " Use polar (--polar)." if cell.period == 2 else ""
+        raise InputError(f"a surface of Young's modulus needs a lattice that repeats in 3D.{way_out}")
+    angles = USUAL_VIEW if view is None else checked_view(cell, view)
+    if not load(lattice_of(cell)).regular(**point):
+        raise _critical(cell, point, named)
+    return draw_surface(cell, point, _title(cell, point, named, "Young's modulus"), angles, path)
 
 
 def _polar(cell: Cell, point: Point, named: list[str], path: str | os.PathLike[str] | None) -> Figure:

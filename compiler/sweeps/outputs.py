@@ -4,11 +4,12 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, permutations
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 
+from ..analysis.definitions import ANISOTROPY, constant_names
 from ..analysis.density import has_density
 from ..lattice.cell import Cell
 from ..lattice.parser import normal_name, unknown
@@ -63,20 +64,13 @@ class Output:
         return math.prod(self.shape)
 
 
-def constant_names(dimension: int) -> list[str]:
-    axes = "123"[:dimension]
-    return [
-        *(f"E{i}" for i in axes),
-        *(f"G{i}{j}" for i, j in combinations(axes, 2)),
-        *(f"nu{i}{j}" for i, j in permutations(axes, 2)),
-        "bulk",
-    ]
-
-
 def requests(cell: Cell, outputs: str | Iterable[str]) -> list[Request]:
     """The outputs with their groups spelt out. It needs no kernels, so a typo costs no build."""
-    groups = {"moduli": ["K0", "A0", "B0", "C0"], "constants": constant_names(cell.dimension)}
-    known = [*AXES, *groups, *groups["constants"]]
+    constants = constant_names(cell.kinematics)
+    # Stored sweeps are resumed by their outputs, so the group keeps the members that it was released with.
+    in_group = [name for name in constants if name not in ANISOTROPY]
+    groups = {"moduli": ["K0", "A0", "B0", "C0"], "constants": in_group}
+    known = [*AXES, *groups, *constants]
     given = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
     if not given or not all(isinstance(text, str) for text in given):
         raise InputError(f'outputs must be a list of names, such as ["K0", "nu12"]; not {outputs!r:.60}')

@@ -5,6 +5,7 @@
 
 #define CUBIC 1e-6         /* how nearly entries must agree */
 #define ISOTROPIC 1e-12    /* an index of anisotropy that is rounding, where the contrast is low */
+#define ALIGNED 1e-13      /* the square of the angle at which a strain counts as a dilation, or as a shear */
 #define LOCKED 1e6         /* by which a strain must be stiffer than the pivots suggest, to be forbidden */
 #define PLATE_STRAINS 3    /* in its plane; it has as many curvatures */
 #define ROOT2 1.4142135623730951
@@ -156,7 +157,8 @@ INLINE vec degenerate_anisotropy(strain_matrix F, strain_matrix S, const respons
     mask finite = all_lanes();
     vec added[2];
     for (int part = 0; part < 2; part++) {
-        const mask stiff = (mask)(floppy.of[part] <= NO_WORK), all_floppy = (mask)(floppy.of[part] > counts[part] - NO_WORK);
+        const mask stiff = (mask)(floppy.of[part] <= ALIGNED);
+        const mask all_floppy = (mask)(floppy.of[part] > counts[part] - ALIGNED);
         const mask locked = constrained ? stiff & (mask)(given.of[part] <= ROUNDING * total) : ~all_lanes();
         added[part] = zero_unless(all_floppy | locked, stand_in);
         finite &= stiff | all_floppy;
