@@ -72,13 +72,14 @@ class Derivation:
         self.rows = replace(
             rows, weights=self.algebra.elements(rows.weights), stiffness=self.algebra.elements(rows.stiffness)
         )
+        self._active = self.network.rigid | self.rows.stiffness.astype(bool)  # a row of no stiffness is none
         self.recipe = self._recipe()
         self.layout = self.recipe.layout
         self._tensors: dict[str, np.ndarray] = {}
 
     def _recipe(self) -> Recipe:
         algebra, network, rows, proposed = self.algebra, self.network, self.rows, self.survey.layout
-        active = network.rigid | np.array([bool(x) for x in rows.stiffness])
+        active = self._active
         Ey = shift_operator(rows, algebra)
         translations = algebra.elements(network.translations.astype(object))
         residuals = algebra.elements(algebra.matmul(Ey[active], rows.modes.T))
@@ -252,11 +253,11 @@ class Derivation:
             """Directions and singular values are no elements of the field, so floating point is asked."""
             return self.survey.natural.grader.has_long_waves(degree) if self._survey_agrees else None
 
-        spaces = ExactSpaces(self.algebra)
+        spaces, active = ExactSpaces(self.algebra), self._active
         grader = Grader(
-            Series(lambda degree: self.recipe.strains(degree)[:, :free], self.layout.kinematics, spaces),
-            self.recipe.H[:, 0],
-            self.network.rigid,
+            Series(lambda degree: self.recipe.strains(degree)[active, :free], self.layout.kinematics, spaces),
+            self.recipe.H[active, 0],
+            self.network.rigid[active],
             self.algebra.matmul(shapes.T, amplitudes),
             len(ranks.pivots),
             ranks.kept,

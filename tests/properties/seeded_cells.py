@@ -26,6 +26,10 @@ class Seeded:
     def is_truss(self):
         return not self.joints and "beam" not in self.kinds
 
+    def chord(self, strut):
+        a, b, cell = strut
+        return np.subtract(self.positions[b], self.positions[a]) + np.dot(cell, self.basis)
+
     def lattice(self):
         names = [f"N{index}" for index in range(len(self.positions))]
         nodes = {name: [f"{x}*L" for x in place] for name, place in zip(names, self.positions)}
@@ -60,6 +64,8 @@ def seeded_cell(seed):
     cell.kinds = [extra if rng.random() < share else "spring" for _ in cell.struts]
     if extra == "joint":
         corners = [(p, q) for p, q in itertools.combinations(cell.struts, 2) if p[0] == q[0]]
+        if len(cell.positions[0]) == 3:  # there, a joint's law changes once `x` takes its arms out of line
+            corners = [pair for pair in corners if np.cross(*map(cell.chord, pair)).any()]
         cell.joints = [corners[index] for index in rng.permutation(len(corners))[:2]]
     return cell
 
