@@ -285,16 +285,21 @@ def load(lattice: LatticeLike, method: str = "auto", order: int = 2) -> Kernels:
     Args:
         lattice: a `Lattice`, a catalogue name or a path.
         method: "closed-form" compiles formulas, and "solve" a solver of the cell problem. "auto" takes the
-            closed form if that is small.
+            closed form if that is small. "direct" compiles nothing for this lattice: one solver, which is
+            compiled once for the machine, takes its tables. That suits many different cells.
         order: the highest total order of gradients in `modulus` and `energy`, from 2 to 8.
 
     Example:
         >>> compiler.load("kagome").K0(phi0=[0.3, 0.6]).shape
         (2, 3, 3)
     """
+    cell, order = cell_of(lattice), checked_order(order)
+    if method == "direct":
+        from .direct.loading import direct_kernels
+
+        return direct_kernels(cell, order)
     from .packaging import cache
 
-    cell, order = cell_of(lattice), checked_order(order)
     if (kernels := cache.lookup(cell, method, order)) is None:
         from . import pipeline
 

@@ -8,7 +8,17 @@ import compiler
 PACKAGE = Path(compiler.__file__).parent
 LAYERS = [
     *("resources", "runtime", "extras", "files", "progress", "lattice", "algebra", "mechanics"),
-    *("homogenization", "analysis", "verification", "codegen", "packaging", "present", "pipeline", "api"),
+    *(
+        "homogenization",
+        "analysis",
+        "verification",
+        "codegen",
+        "packaging",
+        "direct",
+        "present",
+        "pipeline",
+        "api",
+    ),
     *("engineering", "waves", "figures", "io", "samples", "strength", "design", "sweeps", "explorer"),
     *("cli", "__main__", "__init__"),
 ]

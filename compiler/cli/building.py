@@ -5,10 +5,11 @@ import keyword
 import time
 from pathlib import Path
 
-from ..api import cell_of
+from ..api import cell_of, lattice_of, load
 from ..lattice.cell import Cell
 from ..lattice.reading import CATALOGUE, catalogue_names, read_cell
 from ..packaging import cache
+from ..runtime.errors import InputError
 from ..runtime.kernels import Kernels, description_of
 from ..runtime.tensors import checked_order
 from .options import Commands, add_command, add_lattice_arguments, lattice_from, note
@@ -37,6 +38,8 @@ def _kernels(cell: Cell, method: str, order: int) -> Kernels:
         note(f"[{time.perf_counter() - start:5.1f} s] {stage}")
 
     progress(f"read {cell.name}")
+    if method == "direct":
+        return load(lattice_of(cell), method, order)
     if kernels := cache.lookup(cell, method, checked_order(order)):
         progress("found its kernels in the cache")
         return kernels
@@ -51,6 +54,11 @@ def _build(arguments: argparse.Namespace) -> None:
     from ..codegen.rendering import c_prefix
     from ..packaging.package import check_destination, write_package
 
+    if arguments.method == "direct":
+        raise InputError(
+            "the direct method compiles nothing for a lattice, so it has no package to write. "
+            'Use --method solve, which has the same solver; or in Python, load(lattice, method="direct").'
+        )
     cell, folder = cell_of(lattice_from(arguments)), Path(arguments.out)
     module = arguments.name or f"{c_prefix(cell.name)}_kernels"
     check_destination(folder, module)

@@ -18,18 +18,19 @@ Offset = tuple[int, ...]
 
 
 class BandTables:
-    def __init__(self, cell: Cell) -> None:
+    def __init__(self, cell: Cell, may_compile: bool = True) -> None:
         whole, cell = cell, segmented(cell)
         elastic, inertia = member_network(cell), inertia_network(cell)
         quantities = quantities_of(whole)
-        self.rows = RowTables([elastic, inertia], slopes=False, extra=quantity_expressions(quantities))
+        self.rows = RowTables([elastic, inertia], quantity_expressions(quantities))
         self.whole = WholeMembers(whole, quantities, self.rows)
         self.order, self.first = elastic.unknown_count, elastic.first_unknown.tolist()
         self.elastic_members, self.elastic_rows = len(cell.members), elastic.row_count
         self.rigid = np.flatnonzero(elastic.rigid).tolist()
         self.springs_only = all(m.record.is_strut and not m.record.turns_nodes for m in cell.members)
         self.consistent_mass = any(member.record.inertial for member in cell.members)
-        self.compiled = self.order <= MAX_COMPILED_ORDER and self.elastic_rows <= 8 * MAX_COMPILED_ORDER
+        is_small = self.order <= MAX_COMPILED_ORDER and self.elastic_rows <= 8 * MAX_COMPILED_ORDER
+        self.compiled = may_compile and is_small
         self.compiled = (
             self.compiled and not self.rigid and bool(inertia.groups) and self._all_have_mass(inertia)
         )

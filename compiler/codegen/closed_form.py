@@ -12,7 +12,8 @@ from ..homogenization.exact import Derivation
 from .density import density_entries, density_lines
 from .hoisting import hoisted_energy
 from .polynomials import Polynomials, Product
-from .statements import Statement, VectorPrinter, c_lines, count_operations, slope_of, symbol, with_slopes
+from .rendering import count_operations
+from .statements import Statement, VectorPrinter, c_lines, slope_of, symbol, with_slopes
 
 # A point is critical if a factor that must not vanish is below this fraction of its terms' size.
 TOLERANCE = 1e-10

@@ -12,7 +12,8 @@ import sympy
 from ..algebra.field import Element
 from .density import Entry
 from .polynomials import Ladder, Polynomials, Powers
-from .statements import c_lines, count_operations, symbol
+from .rendering import count_operations
+from .statements import c_lines, symbol
 
 _MAX_SHAPES = 80
 

@@ -1,99 +1,197 @@
-"""A member's law as a C function, found by running the law on symbols."""
+"""A member's law, run on symbols: as a C function for a lattice's own code, or as a program for an engine."""
 
-from dataclasses import dataclass
+from collections import Counter
+from functools import cache, cached_property
+from typing import NamedTuple
 
-import sympy
-
-from ..lattice.members.laws import imposed_mode
+from ..lattice.members.laws import Law, imposed_mode
 from ..mechanics.network import Group
-from .statements import Statement, c_lines, count_operations, slope_of, symbol, with_slopes
-from .tracing import Trace, Traced
+from .rendering import count_operations, double, wrapped
+from .tracing import UNIT, Trace, Traced
+
+STIFFNESS = -1  # in place of an unknown, as support/tables.h reads it
 
 
-@dataclass(frozen=True)
-class CompiledLaw:
-    name: str
-    title: str
-    names: list[str]
+class LawForm(NamedTuple):
+    """All that a law's code depends on."""
+
+    law: Law
+    space: int
     ends: int
-    strains: int
     centre: tuple[int, ...]
-    lines: list[str]
-    slope_lines: list[str]
-    operations: int
+    properties: tuple[str, ...]  # those that are finite, in the order of the tables
+    rigid: tuple[str, ...] = ()
 
 
-def compile_law(group: Group, space: int, index: int, slopes: bool) -> CompiledLaw:
-    ends = group.nodes.shape[1]
-    title = group.law.__name__.replace("_", " ").capitalize()
-    if rigid := [name for name, column in group.properties.items() if column is None]:
-        title += f", with {', '.join(rigid)} rigid"
-    if group.law is imposed_mode:  # a loop, since it has a weight for every unknown of the cell
-        loop = f"for (int i = 0; i < {ends} * WIDTH; i++)"
-        lines, slope_lines = (
-            [loop, f"    {m}->weight[i / WIDTH][i % WIDTH] = {m}->values[m->property[i]];"]
-            for m in ("m", "dm")
-        )
-    else:
-        lines, slope_lines = _law_lines(group, space, slopes)
-    name, names = f"{group.law.__name__}_law_{index}", [strain.name for strain in group.sample]
-    return CompiledLaw(
-        name, title, names, ends, len(names), group.centre, lines, slope_lines, count_operations(lines)
-    )
+class Output(NamedTuple):
+    """A weight on an `unknown` in a term, or the `STIFFNESS` of the strain that `term` then numbers."""
+
+    term: int
+    unknown: int
+    value: Traced
 
 
-def _law_lines(group: Group, d: int, slopes: bool) -> tuple[list[str], list[str]]:
-    trace = Trace()
-    inputs: dict[sympy.Symbol, str] = {}
+class Program(NamedTuple):
+    """The entries of a `law_program` of support/tables.h."""
 
-    def given(name: str, place: str) -> Traced:
-        inputs[symbol(name)] = place
-        return trace.value(symbol(name))
-
-    count = group.nodes.shape[1]
-    ends = [[given(f"{'xyz'[i]}{e}", f"offset[{e}][{i}]") for i in range(d)] for e in range(count)]
-    finite = [name for name, column in group.properties.items() if column]
-    values = dict.fromkeys(group.properties) | {
-        name: given(name, f"values[m->property[{index}]]") for index, name in enumerate(finite)
-    }
-    outputs: list[tuple[str, sympy.Expr]] = []
-    for index, strain in enumerate(group.law(ends, values, trace.sqrt)):
-        norm = trace.sqrt(strain.norm2)
-        if strain.stiffness is not None:
-            outputs.append((f"stiffness[{index}]", trace.value(strain.stiffness).named()))
-        for e, weights in enumerate(strain.weights):
-            outputs += [
-                (f"weight[{index * count + e}][{i}]", (w / norm).named()) for i, w in enumerate(weights)
-            ]
-    outputs = [(place, expr) for place, expr in outputs if expr != 0]
-
-    statements: list[Statement] = [(name, symbol(f"m->{place}")) for name, place in inputs.items()]
-    ordered, results = _inlined(
-        [(name, expr) for expr, name in trace.names.items()], [expr for _, expr in outputs]
-    )
-    finals = [(place, expr) for (place, _), expr in zip(outputs, results)]
-    lines = c_lines(statements + ordered, [(f"m->{place} = ", expr) for place, expr in finals])
-    if not slopes:
-        return lines, []
-    known: dict[sympy.Symbol, sympy.Expr] = {name: symbol(f"d_{name.name}") for name in inputs}
-    statements += [(known[name], symbol(f"dm->{place}")) for name, place in inputs.items()]
-    statements += with_slopes(ordered, known)
-    return lines, c_lines(statements, [(f"dm->{place} = ", slope_of(expr, known)) for place, expr in finals])
+    instructions: list[tuple[str, int, int, float]]
+    outputs: list[tuple[int, int, int, float]]
 
 
-def _inlined(
-    statements: list[Statement], results: list[sympy.Expr]
-) -> tuple[list[Statement], list[sympy.Expr]]:
+def form_of(group: Group, space: int) -> LawForm:
+    finite = tuple(name for name, column in group.properties.items() if column is not None)
+    rigid = tuple(name for name, column in group.properties.items() if column is None)
+    return LawForm(group.law, space, group.nodes.shape[1], group.centre, finite, rigid)
+
+
+class TracedLaw:
+    """Each form of it is made when it is first asked for."""
+
+    def __init__(self, form: LawForm) -> None:
+        self.form, self.trace = form, Trace()
+        self.is_imposed = form.law is imposed_mode  # C has a loop for it, since it joins the whole cell
+        # Each input's name in C, and where a `member_view` has it.
+        self._places: dict[str, str] = {}
+        self.outputs: list[Output] = []
+        self.strain_names = ["amplitude"]
+        if not self.is_imposed:
+            self._run()
+
+    def _input(self, name: str, place: str) -> Traced:
+        self._places[name] = place
+        return self.trace.input()
+
+    def _run(self) -> None:
+        form, trace = self.form, self.trace
+        ends = [
+            [self._input(f"{'xyz'[axis]}{end}", f"offset[{end}][{axis}]") for axis in range(form.space)]
+            for end in range(form.ends)
+        ]
+        values = dict.fromkeys(form.rigid) | {
+            name: self._input(name, f"values[m->property[{index}]]")
+            for index, name in enumerate(form.properties)
+        }
+        self._seeds = {node: trace.input() for node in range(1, len(trace.nodes))}
+        strains = form.law(ends, values, trace.sqrt)
+        self.strain_names = [strain.name for strain in strains]
+        for index, strain in enumerate(strains):
+            norm = trace.sqrt(strain.norm2)
+            if strain.stiffness is not None:
+                self.outputs.append(Output(index, STIFFNESS, trace.value(strain.stiffness)))
+            for term, weights in enumerate(strain.weights, index * form.ends):
+                self.outputs += [Output(term, unknown, w / norm) for unknown, w in enumerate(weights)]
+        self.outputs = [output for output in self.outputs if output.value.factor]
+
+    @cached_property
+    def slopes(self) -> list[Output]:
+        """The outputs' derivatives, given those of all the inputs."""
+        if self.is_imposed:
+            return []
+        slopes = self.trace.slopes([output.value for output in self.outputs], self._seeds)
+        return [Output(*output[:2], slope) for output, slope in zip(self.outputs, slopes) if slope.factor]
+
+    @property
+    def title(self) -> str:
+        title = self.form.law.__name__.replace("_", " ").capitalize()
+        return f"{title}, with {', '.join(self.form.rigid)} rigid" if self.form.rigid else title
+
+    @cached_property
+    def program(self) -> Program:
+        return self._program(self.outputs, len(self._places))
+
+    @cached_property
+    def slope_program(self) -> Program:
+        return self._program(self.slopes, 2 * len(self._places))
+
+    def _program(self, outputs: list[Output], input_count: int) -> Program:
+        register = {node: node for node in range(1 + input_count)}
+        instructions = []
+        for number in self.trace.needed(output.value for output in outputs):
+            operation, a, b, factor = self.trace.nodes[number]
+            if operation != "input":
+                instructions.append((f"LAW_{operation.upper()}", register[a], register[b], factor))
+                register[number] = len(register)
+        results = [(term, unknown, register[value.node], value.factor) for term, unknown, value in outputs]
+        return Program(instructions, results)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """The body of a C function of the `member_view` m."""
+        return self._lines(self.outputs, "m")
+
+    @cached_property
+    def slope_lines(self) -> list[str]:
+        """Likewise for the slopes, which dm has and takes."""
+        return self._lines(self.slopes, "dm")
+
+    @property
+    def operations(self) -> int:
+        return count_operations(self.lines)
+
+    def _lines(self, outputs: list[Output], view: str) -> list[str]:
+        inputs = [(name, f"m->{place}") for name, place in self._places.items()]
+        inputs += [(f"d_{name}", f"dm->{place}") for name, place in self._places.items()]
+        printer = _Printer(self.trace, inputs, [output.value for output in outputs])
+        results = []
+        for term, unknown, value in outputs:
+            place = f"stiffness[{term}]" if unknown == STIFFNESS else f"weight[{term}][{unknown}]"
+            results.append(f"{view}->{place} = {printer.text(value)};")
+        return [part for line in (*printer.statements, "", *results) for part in wrapped(line)]
+
+
+@cache
+def traced_law(form: LawForm) -> TracedLaw:
+    return TracedLaw(form)
+
+
+class _Printer:
     """Puts each product or sum that is used once where it is used, so that the C reads as formulas."""
-    uses: dict[sympy.Symbol, int] = {}
-    for expr in [*(expr for _, expr in statements), *results]:
-        for name in expr.free_symbols:
-            uses[name] = uses.get(name, 0) + 1 + expr.is_Pow
-    once: dict[sympy.Symbol, sympy.Expr] = {}
-    kept = []
-    for name, expr in statements:
-        if uses.get(name) == 1 and not (expr.is_Pow and expr.exp != 2):
-            once[name] = expr.xreplace(once)
-        else:
-            kept.append((name, expr.xreplace(once)))
-    return kept, [expr.xreplace(once) for expr in results]
+
+    def __init__(self, trace: Trace, inputs: list[tuple[str, str]], results: list[Traced]) -> None:
+        needed = [number for number in trace.needed(results) if number != UNIT]
+        uses = Counter(result.node for result in results)
+        for node in (trace.nodes[number] for number in needed):
+            uses.update(() if node.operation == "input" else (node.a, node.b))
+        self.statements: list[str] = []
+        self._texts = {UNIT: "1.0"}
+        self._open_sums: set[int] = set()
+        named = 0
+        for number in needed:
+            operation = trace.nodes[number].operation
+            if operation == "input":
+                name, text = inputs[number - 1]
+            else:
+                name, text = f"v{named}", self._formula(*trace.nodes[number])
+                if uses[number] == 1 and operation in ("sum", "product"):
+                    self._texts[number] = text
+                    self._open_sums.update([number] if operation == "sum" else [])
+                    continue
+                named += 1
+            self.statements.append(f"const vec {name} = {text};")
+            self._texts[number] = name
+
+    def _formula(self, operation: str, a: int, b: int, factor: float) -> str:
+        if operation == "sum":
+            sign = "+" if factor > 0 else "-"
+            addend = self._factor(b) if abs(factor) == 1 else self._multiple(abs(factor), b)
+            return f"{self._texts[a]} {sign} {addend}"
+        if operation == "product":
+            return f"{self._factor(a)} * {self._factor(b)}"
+        if operation == "root":
+            return f"vsqrt({self._multiple(factor, a)})"
+        divisor = self._texts[a]
+        return f"1.0 / {divisor}" if divisor.isidentifier() else f"1.0 / ({divisor})"
+
+    def _factor(self, node: int) -> str:
+        return f"({self._texts[node]})" if node in self._open_sums else self._texts[node]
+
+    def _multiple(self, factor: float, node: int) -> str:
+        if node == UNIT:
+            return double(factor)
+        if factor == 1:
+            return self._texts[node]
+        return f"-{self._factor(node)}" if factor == -1 else f"{double(factor)} * {self._factor(node)}"
+
+    def text(self, value: Traced) -> str:
+        text = self._multiple(value.factor, value.node)
+        return f"splat({text})" if value.node == UNIT else text

@@ -3,14 +3,18 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
-
-import jinja2
+from typing import TYPE_CHECKING
 
 from ..resources import TEMPLATES
+from .tables import Entry
 
-Initializer = float | Sequence["Initializer"]
+if TYPE_CHECKING:
+    import jinja2
+
+_LINE_WIDTH = 104
+_SHORTEST_PART = 20  # of a line that is wrapped
 
 
 def double(value: float) -> str:
@@ -18,10 +22,17 @@ def double(value: float) -> str:
     value = float(value)
     if math.isnan(value):
         return "NAN"
-    return repr(value) if math.isfinite(value) else "INFINITY" if value > 0 else "-INFINITY"
+    if math.isinf(value):
+        return "INFINITY" if value > 0 else "-INFINITY"
+    return repr(value)
 
 
-def braces(value: Initializer) -> str:
+def braces(value: Entry) -> str:
+    """A C initializer. A string must be one of our own enumerators."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Mapping):
+        return "{" + (", ".join(f"[{name}] = {entry}" for name, entry in value.items()) or "0") + "}"
     if isinstance(value, Sequence):
         return "{" + ", ".join(map(braces, value)) + "}"
     return double(value) if isinstance(value, float) else str(int(value))
@@ -55,8 +66,28 @@ def distinct_words(names: Iterable[str]) -> list[str]:
     return words
 
 
+def wrapped(line: str) -> list[str]:
+    """A line of C, cut after a sign where it is too long, and within a product only if it must be."""
+    parts = []
+    while len(line) > _LINE_WIDTH:
+        cut = max(line.rfind(sign, _SHORTEST_PART, _LINE_WIDTH) for sign in (" + ", " - ", " = "))
+        if cut < 0:
+            cut = line.rfind(" * ", _SHORTEST_PART, _LINE_WIDTH)
+        if cut < 0:
+            break
+        parts.append(line[: cut + 2])
+        line = "   " + line[cut + 2 :]
+    return [*parts, line]
+
+
+def count_operations(lines: Iterable[str]) -> int:
+    return sum(line.count(f" {sign} ") + line.endswith(f" {sign}") for line in lines for sign in "+-*/")
+
+
 @cache
-def _environment() -> jinja2.Environment:
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([TEMPLATES / "generated", TEMPLATES / "support"]),
         undefined=jinja2.StrictUndefined,

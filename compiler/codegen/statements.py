@@ -7,10 +7,9 @@ import sympy
 from sympy.printing.c import C99CodePrinter
 from sympy.printing.precedence import PRECEDENCE
 
-from .rendering import double
+from .rendering import double, wrapped
 
 Statement = tuple[sympy.Symbol, sympy.Expr]
-_LINE_WIDTH = 104
 
 
 class VectorPrinter(C99CodePrinter):
@@ -121,20 +120,4 @@ def c_lines(statements: Sequence[Statement], outputs: Sequence[tuple[str, sympy.
     for start, expr in outputs:
         text = printer.vector(expr)
         lines.append(start.format(text) if "{}" in start else f"{start}{text};")
-    return [part for line in lines for part in _wrapped(line)]
-
-
-def _wrapped(line: str) -> list[str]:
-    parts = []
-    while len(line) > _LINE_WIDTH:
-        cut = max(line.rfind(mark, 20, _LINE_WIDTH) for mark in (" + ", " - ", " = ")) + 2
-        cut = cut if cut > 2 else line.rfind(" * ", 20, _LINE_WIDTH) + 2
-        if cut < 20:
-            break
-        parts.append(line[:cut])
-        line = "   " + line[cut:]
-    return [*parts, line]
-
-
-def count_operations(lines: Iterable[str]) -> int:
-    return sum(line.count(f" {sign} ") + line.endswith(f" {sign}") for line in lines for sign in "+-*/")
+    return [part for line in lines for part in wrapped(line)]

@@ -1,76 +1,127 @@
-"""Running plain arithmetic on symbols, to find the statements that it stands for."""
+"""Running plain arithmetic on symbols, to find the operations that it stands for, and their derivatives."""
 
 from __future__ import annotations
 
+import math
 import numbers
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from typing import NoReturn
+from typing import Literal, NamedTuple, NoReturn
 
-import sympy
+UNIT = 0  # the node that is the number 1
 
-from .statements import symbol
+
+class Node(NamedTuple):
+    """`a + factor b`, `a b`, `1 / a` or `sqrt(factor a)`, where a and b number earlier nodes."""
+
+    operation: Literal["input", "sum", "product", "inverse", "root"]
+    a: int
+    b: int = UNIT
+    factor: float = 1.0
 
 
 class Trace:
-    """Each operation becomes a statement, so SymPy never has to expand or simplify."""
+    """The operations so far, in order. One that repeats is recorded once."""
 
     def __init__(self) -> None:
-        self.names: dict[sympy.Expr, sympy.Symbol] = {}  # in the order of evaluation
+        self.nodes = [Node("input", UNIT)]
+        self._numbers: dict[Node, int] = {}
 
-    def value(self, given: Operand | sympy.Symbol) -> Traced:
+    def input(self) -> Traced:
+        """A new unknown value."""
+        return self.record(Node("input", len(self.nodes)))
+
+    def record(self, node: Node, factor: float = 1.0) -> Traced:
+        number = self._numbers.setdefault(node, len(self.nodes))
+        if number == len(self.nodes):
+            self.nodes.append(node)
+        return Traced(self, factor, number)
+
+    def value(self, given: Operand) -> Traced:
         if isinstance(given, Traced):
             return given
-        if isinstance(given, sympy.Symbol):
-            return Traced(given, self)
         if isinstance(given, numbers.Rational | float):
-            exact = Fraction(given)
-            return Traced(sympy.Rational(int(exact.numerator), int(exact.denominator)), self)
+            return Traced(self, float(given), UNIT)
         raise TypeError(f"a law cannot compute with a {type(given).__name__}")
 
     def sqrt(self, given: Operand) -> Traced:
-        coefficient, rest = self.value(given).named().as_coeff_Mul()
-        if coefficient < 0:
-            coefficient, rest = -coefficient, self.name(-rest)
-        return Traced(sympy.Float(float(coefficient) ** 0.5) * sympy.Pow(rest, sympy.S.Half), self)
+        x = self.value(given)
+        if x.node == UNIT:
+            return self.value(math.sqrt(x.factor))
+        return self.record(Node("root", x.node, factor=math.copysign(1, x.factor)), math.sqrt(abs(x.factor)))
 
-    def name(self, expr: sympy.Expr) -> sympy.Expr:
-        return expr if expr.is_Atom else self.names.setdefault(expr, symbol(f"v{len(self.names)}"))
+    def needed(self, results: Iterable[Traced]) -> list[int]:
+        """The nodes that these results depend on, in order."""
+        needed = {result.node for result in results}
+        for number in reversed(range(len(self.nodes))):
+            if number in needed and self.nodes[number].operation != "input":
+                needed.update(self.nodes[number][1:3])
+        return sorted(needed)
+
+    def slopes(self, results: list[Traced], seeds: Mapping[int, Traced]) -> list[Traced]:
+        """The derivatives of `results`, given those of some input nodes. The other inputs stand still."""
+        slope: dict[int, Traced] = {}
+        for number in self.needed(results):
+            operation, a, b, factor = self.nodes[number]
+            result = Traced(self, 1.0, number)
+            if operation == "input":
+                slope[number] = seeds.get(number, self.value(0))
+            elif operation == "sum":
+                slope[number] = slope[a] + factor * slope[b]
+            elif operation == "product":
+                slope[number] = slope[a] * Traced(self, 1.0, b) + Traced(self, 1.0, a) * slope[b]
+            elif operation == "inverse":
+                slope[number] = -result * result * slope[a]
+            else:
+                slope[number] = factor / 2 * slope[a] / result
+        return [result.factor * slope[result.node] for result in results]
 
 
 class Traced:
-    """A value in a law. What cannot be written as straight-line C raises a TypeError."""
+    """A value in a law: a number times a node. What cannot be written as straight-line C raises a TypeError.
+
+    Numbers stay outside the nodes, so that multiples of one value share its operations.
+    """
 
     __array_ufunc__ = None  # so that NumPy's numbers leave the operation to us
 
-    def __init__(self, expr: sympy.Expr, trace: Trace) -> None:
-        self.expr, self.trace = expr, trace
-
-    def named(self) -> sympy.Expr:
-        """A number times a single symbol."""
-        coefficient, rest = self.expr.as_coeff_Mul()
-        return coefficient * self.trace.name(rest)
+    def __init__(self, trace: Trace, factor: float, node: int) -> None:
+        self.trace, self.factor, self.node = trace, factor, node if factor else UNIT
 
     def __add__(self, other: Operand) -> Traced:
-        return Traced(self.named() + self.trace.value(other).named(), self.trace)
+        other = self.trace.value(other)
+        if not self.factor or not other.factor:
+            return self if self.factor else other
+        if self.node == other.node:
+            return Traced(self.trace, self.factor + other.factor, self.node)
+        first, second = sorted((self, other), key=lambda x: (x.node == UNIT, x.node))
+        node = Node("sum", first.node, second.node, second.factor / first.factor)
+        return self.trace.record(node, first.factor)
 
     def __mul__(self, other: Operand) -> Traced:
-        return Traced(self.named() * self.trace.value(other).named(), self.trace)
+        other = self.trace.value(other)
+        factor, (a, b) = self.factor * other.factor, sorted((self.node, other.node))
+        if a == UNIT:
+            return Traced(self.trace, factor, b)
+        return self.trace.record(Node("product", a, b), factor)
 
     def __neg__(self) -> Traced:
         return self * -1
 
     def __sub__(self, other: Operand) -> Traced:
-        return self + -other
+        return self + -self.trace.value(other)
 
     def __rsub__(self, other: Operand) -> Traced:
         return -self + other
 
     def __truediv__(self, other: Operand) -> Traced:
-        divisor = self.trace.value(other).named()
-        if divisor == 0:
+        divisor = self.trace.value(other)
+        if not divisor.factor:
             raise ZeroDivisionError("a law divides by zero")
+        if divisor.node == UNIT:
+            return Traced(self.trace, self.factor / divisor.factor, self.node)
         # One reciprocal for each divisor, since a division costs ten multiplications.
-        return self * Traced(1 / divisor, self.trace)
+        return self * self.trace.record(Node("inverse", divisor.node), 1 / divisor.factor)
 
     def __rtruediv__(self, other: Operand) -> Traced:
         return self.trace.value(other) / self

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from functools import cache
 
 from ..lattice.cell import Cell
@@ -11,11 +12,11 @@ from ..runtime.errors import InputError, suggestion, warn
 from ..runtime.kernels import Kernels, description_of, restored
 from ..runtime.libraries import cache_folder, store
 
-METHODS = ("auto", "closed-form", "solve")
+METHODS = ("auto", "closed-form", "solve", "direct")
 # These shape no kernel.
 _DOWNSTREAM = (
     *("__pycache__", "verification", "engineering", "waves", "figures", "io", "samples", "strength"),
-    *("design", "sweeps", "explorer", "cli"),
+    *("direct", "design", "sweeps", "explorer", "cli"),
 )
 
 
@@ -42,12 +43,7 @@ def _entry(cell: Cell, method: str, order: int) -> str:
 
 def lookup(cell: Cell, method: str, order: int = 2) -> Kernels | None:
     """The cached kernels, or None if there are none or their entry is damaged."""
-    name = _entry(cell, method, order)
-    try:
-        checksum, _, text = (cache_folder() / name).read_bytes().partition(b"\n")
-    except OSError:
-        return None
-    if checksum != digest(name, text).encode():
+    if (text := _read(_entry(cell, method, order))) is None:
         return None
     kernels = restored(*json.loads(text))
     for message in description_of(kernels).warnings:
@@ -57,5 +53,23 @@ def lookup(cell: Cell, method: str, order: int = 2) -> Kernels | None:
 
 def remember(cell: Cell, method: str, bundle: Bundle) -> None:
     name = _entry(cell, method, bundle.description.order)
-    text = json.dumps([bundle.description.to_json(), bundle.files]).encode()
+    _write(name, json.dumps([bundle.description.to_json(), bundle.files]).encode())
+
+
+def kept_text(name: str, make: Callable[[], str]) -> str:
+    """The text that the cache has under this name. If it has none, that is made and kept."""
+    if (text := _read(name)) is None:
+        _write(name, text := make().encode())
+    return text.decode()
+
+
+def _read(name: str) -> bytes | None:
+    try:
+        checksum, _, text = (cache_folder() / name).read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    return text if checksum == digest(name, text).encode() else None
+
+
+def _write(name: str, text: bytes) -> None:
     store(name, digest(name, text).encode() + b"\n" + text)

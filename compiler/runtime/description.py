@@ -8,7 +8,7 @@ from .kinematics import Kinematics
 
 # Kernels that were stored with another format are built again, from the lattice file that they carry.
 # So raise it with any change to these records, or to what the runtime expects of the C.
-FORMAT = 3
+FORMAT = 4
 
 Json = Any
 Method = Literal["closed-form", "solve", "direct"]
@@ -56,7 +56,6 @@ class Description:
     modes: tuple[str, ...]  # those that are declared, and not enriched
     tensors: Mapping[str, tuple[int, ...]]  # as the C lists them; packed beyond the second order
     operations: int  # about what K0 costs at one point
-    field_scales: tuple[float, ...]
     amplitude_pivots: tuple[tuple[int, ...], ...]
     active_constraints: tuple[int, ...]
     locked: tuple[tuple[int, ...], ...]  # the entries of the gradient moduli that constraints make infinite
@@ -77,7 +76,8 @@ class Description:
             "bands": vars(self.bands),
             "parameters": {name: vars(facts) for name, facts in self.parameters.items()},
         }
-        return {"format": FORMAT, **vars(self), **nested}
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"format": FORMAT, **plain, **nested}
 
 
 def description_from_json(data: Mapping[str, Json]) -> Description:

@@ -1,6 +1,7 @@
 """Engines: C that serves every lattice, and so is compiled once for the machine, when it is first needed.
 
-The engine `NAME` is `engines/NAME.c`, and each of its functions is a `lattice_engine`.
+The engine `NAME` is `engines/NAME.c`, and each of its functions is a `lattice_engine`. One that holds
+the solver has a form `NAME_SPACE_WIDTH` for each size of node, made from `support/NAME_engine.h`.
 """
 
 import ctypes
@@ -15,6 +16,9 @@ from .errors import ToolchainError
 from .libraries import library_for
 
 _INCLUDE = re.compile(r'^#include "([\w/]+\.h)"', re.MULTILINE)
+_SHAPED = re.compile(r"(\w+)_(\d)_(\d)")
+# Each space, with the unknowns of a node that does not turn, and of one that does.
+SHAPES = ((1, 1), (2, 2), (2, 3), (3, 3), (3, 6))
 
 
 @cache
@@ -37,7 +41,14 @@ def with_headers(files: Mapping[str, str]) -> dict[str, str]:
     return found
 
 
+def shaped_unit(header: str, space: int, width: int) -> str:
+    return f'#define DIMENSION {space}\n#define WIDTH {width}\n#include "support/{header}"\n'
+
+
 def engine_code(engine: str) -> Code:
+    if shaped := _SHAPED.fullmatch(engine):
+        unit = shaped_unit(f"{shaped[1]}_engine.h", int(shaped[2]), int(shaped[3]))
+        return Code(f"engine_{engine}", with_headers({f"{engine}.c": unit}))
     source = f"engines/{engine}.c"
     files = with_headers({source: (c_folder() / source).read_text(encoding="utf-8")})
     return Code(f"engine_{engine}", {name.removeprefix("engines/"): text for name, text in files.items()})

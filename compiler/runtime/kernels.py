@@ -69,9 +69,9 @@ def _as_json(description: Description | Mapping[str, Json]) -> Mapping[str, Json
 
 
 def _restored_library(description: Mapping[str, Json], files: dict[str, str]) -> Library:
-    if description["format"] == FORMAT:
+    if description["format"] == FORMAT and description["method"] != "direct":
         return open_bundle(Bundle(description_from_json(description), files))
-    # Only the whole project meets another format: a generated package unpickles with its own runtime.
+    # Only the whole project meets these: a generated package unpickles with its own runtime.
     return library_of(import_module("..api", __package__).rebuilt(description))
 
 

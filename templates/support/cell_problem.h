@@ -10,34 +10,54 @@
 #define NULLS (MECHANISMS + STRESSES)
 #define MAX_CONDITION 4e8 /* beyond it, fewer than six digits would be left */
 
-typedef vec strains[STRAIN_ROWS];
+#define STRAIN_BYTES (STRAIN_ROWS * sizeof(vec))
+#define COLUMNS (FIELDS * SOLVED_MONOMIALS) /* one for each order, field and monomial, in that order */
+
+#define STATE_ARRAYS(ARRAY)                                                                             \
+    ARRAY(vec, augmented, STRAIN_ROWS) /* the stiffnesses, with the rigid rows' springs */              \
+    ARRAY(vec, scale, UNKNOWNS) /* a typical diagonal entry for each unknown */                         \
+    ARRAY(vec, roots, UNKNOWNS) /* of `scale` */                                                        \
+    ARRAY(vec, null, NULLS * UNKNOWNS + 1) /* orthonormal: the mechanisms, then the constraint stresses */ \
+    ARRAY(vec, measures, NULLS * NULLS + 1)                                                             \
+    ARRAY(vec, echelon, NULLS * UNKNOWNS + 1)                                                           \
+    ARRAY(vec, sides, (LOADED + 1) * UNKNOWNS)                                                          \
+    ARRAY(vec, Y, COLUMNS * UNKNOWNS)                                                                   \
+    ARRAY(vec, E, COLUMNS * STRAIN_ROWS)                                                                \
+    ARRAY(vec, S, COLUMNS * STRAIN_ROWS)                                                                \
+    ARRAY(vec, scratch, TOP_MONOMIALS * STRAIN_ROWS)
 
 struct state {
     rows rows;
     mask good;
     vec signed_volume, inverse_volume;
-    strains augmented; /* the stiffnesses, with the rigid rows' springs */
-    unknowns scale;    /* a typical diagonal entry for each unknown */
-    unknowns roots;    /* of `scale` */
     sparse_matrix matrix;
-    unknowns null[NULLS + 1]; /* orthonormal: the mechanisms, then the constraint stresses */
-    vec measures[NULLS + 1][NULLS + 1];
-    unknowns echelon[NULLS + 1], sides[LOADED + 1];
-    /* A column for each order, field and monomial, in that order. So the first are those of the fields. */
-    unknowns Y[FIELDS * SOLVED_MONOMIALS];
-    strains E[FIELDS * SOLVED_MONOMIALS], S[FIELDS * SOLVED_MONOMIALS];
-    strains scratch[LOADED > TOP_MONOMIALS ? LOADED : TOP_MONOMIALS];
+    STATE_ARRAYS(ARRAY_FIELD)
     rows slopes;
+#ifdef ANY_CELL
+    const cell_tables *tables;
+#endif
 };
 
+/* One column of each array. The first columns of Y, E and S are those of the fields. */
+#define Y_of(s, column) ((s)->Y + (ptrdiff_t)(column) * UNKNOWNS)
+#define E_of(s, column) ((s)->E + (ptrdiff_t)(column) * STRAIN_ROWS)
+#define S_of(s, column) ((s)->S + (ptrdiff_t)(column) * STRAIN_ROWS)
+#define side_of(s, column) ((s)->sides + (column) * UNKNOWNS)
+#define null_of(s, column) ((s)->null + (column) * UNKNOWNS)
+#define echelon_of(s, column) ((s)->echelon + (column) * UNKNOWNS)
+#define measures_of(s, column) ((s)->measures + (column) * NULLS)
+
 /* Runs the statement that follows for each term: the part of the end `e` in `row`, with its weights `w`. */
-#define EACH_TERM(r)                                                                                  \
-    for (const member *m = members; m < members + MEMBERS; m++)                                       \
-        for (int row = m->row, term = m->term; row < m->row + STRAINS_OF(m); row++)                   \
-            for (int e = m->end; e < m->end + ENDS_OF(m); e++, term++)                                \
+#define EACH_TERM(r)                                                                \
+    EACH_MEMBER(m)                                                                  \
+        for (int row = m->row, term = m->term; row < m->row + STRAINS_OF(m); row++) \
+            for (int e = m->end; e < m->end + ENDS_OF(m); e++, term++)              \
                 for (const vec *w = (r)->weight[term]; w; w = NULL)
 
-INLINE int place_of(int e) { return node_blocks[ends[e].node] * WIDTH; }
+/* Where the unknowns of an end's node lie, and the multiplier of the i-th rigid row. */
+INLINE int block_of(int e) { return cell->node_blocks[cell->ends[e].node]; }
+INLINE int place_of(int e) { return block_of(e) * WIDTH; }
+INLINE int multiplier_of(int i) { return cell->multiplier_of_row[cell->rigid_rows[i]]; }
 
 INLINE vec weighted(const vec *w, const vec *y)
 {
@@ -71,34 +91,34 @@ INLINE vec weight_squared(const vec *w, vec inverse_length2)
 /* Gives each rigid row a spring as stiff as the stiffest member. */
 static void augment(state *s, vec length2)
 {
-    memcpy(s->augmented, s->rows.stiffness, sizeof s->augmented);
+    memcpy(s->augmented, s->rows.stiffness, STRAIN_BYTES);
     if (!RIGID)
         return;
-    vec *sizes = s->scratch[0], stiffest = {0};
+    vec *sizes = s->scratch, stiffest = {0};
     const vec inverse_length2 = 1.0 / length2;
-    memset(sizes, 0, sizeof(strains));
+    memset(sizes, 0, STRAIN_BYTES);
     EACH_TERM(&s->rows) sizes[row] += weight_squared(w, inverse_length2);
     for (int row = 0; row < STRAIN_ROWS; row++)
         stiffest = vmax(stiffest, s->rows.stiffness[row] * sizes[row]);
     stiffest = choose((mask)(stiffest > 0.0), stiffest, splat(1.0));
     for (int i = 0; i < RIGID; i++)
-        s->augmented[rigid_rows[i]] = stiffest / sizes[rigid_rows[i]];
+        s->augmented[cell->rigid_rows[i]] = stiffest / sizes[cell->rigid_rows[i]];
 }
 
 static void assemble(state *s)
 {
     sparse_matrix *a = &s->matrix;
-    memset(a->entries, 0, sizeof a->entries);
-    memset(s->scale, 0, sizeof s->scale);
-    for (const member *m = members; m < members + MEMBERS; m++)
+    memset(a->entries, 0, ENTRIES * sizeof(block));
+    memset(s->scale, 0, UNKNOWN_BYTES);
+    EACH_MEMBER(m)
         for (int e = 0; e < ENDS_OF(m); e++)
             for (int f = 0; f < ENDS_OF(m); f++) {
-                const int row = node_blocks[ends[m->end + e].node], column = node_blocks[ends[m->end + f].node];
+                const int row = block_of(m->end + e), column = block_of(m->end + f);
                 if (row < column)
                     continue;
                 vec(*target)[WIDTH] = *find_block(a, row, column);
                 for (int strain = 0; strain < STRAINS_OF(m); strain++) {
-                    const vec(*w)[WIDTH] = (void *)(s->rows.weight + m->term + strain * ENDS_OF(m));
+                    node_vector *w = s->rows.weight + m->term + strain * ENDS_OF(m);
                     for (int i = 0; i < WIDTH; i++) {
                         const vec force = s->augmented[m->row + strain] * w[e][i];
                         EACH(j) target[i][j] += force * w[f][j];
@@ -113,7 +133,7 @@ static void assemble(state *s)
 
     if (RIGID)
         EACH_TERM(&s->rows) {
-            const int at = multiplier_of_row[row];
+            const int at = cell->multiplier_of_row[row];
             if (at >= 0) {
                 vec *target = (*find_block(a, at / WIDTH, place_of(e) / WIDTH))[at % WIDTH];
                 EACH(j) target[j] += w[j];
@@ -121,9 +141,9 @@ static void assemble(state *s)
             }
         }
     for (int i = 0; i < PADDING; i++)
-        *diagonal_entry(a, padding[i]) = s->scale[padding[i]] = splat(1.0);
+        *diagonal_entry(a, cell->padding[i]) = s->scale[cell->padding[i]] = splat(1.0);
     for (int i = 0; i < DIMENSION + NULLS; i++)
-        *diagonal_entry(a, pivots[i]) += (i < DIMENSION + MECHANISMS ? 1.0 : -1.0) * s->scale[pivots[i]];
+        *diagonal_entry(a, cell->pivots[i]) += (i < DIMENSION + MECHANISMS ? 1.0 : -1.0) * s->scale[cell->pivots[i]];
 }
 
 static void remove_mean(vec *x)
@@ -131,9 +151,9 @@ static void remove_mean(vec *x)
     for (int axis = 0; axis < DIMENSION; axis++) {
         vec sum = {0};
         for (int node = 0; node < NODES; node++)
-            sum += x[node_blocks[node] * WIDTH + axis];
+            sum += x[cell->node_blocks[node] * WIDTH + axis];
         for (int node = 0; node < NODES; node++)
-            x[node_blocks[node] * WIDTH + axis] -= sum * (1.0 / NODES);
+            x[cell->node_blocks[node] * WIDTH + axis] -= sum * (1.0 / NODES);
     }
 }
 
@@ -142,21 +162,21 @@ static void project(const state *s, vec *x, int count)
 {
     remove_mean(x);
     for (int i = 0; i < count; i++)
-        add_multiple(x, -inner(s->null[i], x, UNKNOWNS), s->null[i]);
+        add_multiple(x, -inner(null_of(s, i), x, UNKNOWNS), null_of(s, i));
 }
 
 /* A force on a pivot's spring meets no other resistance, and so draws out a null vector. */
 static void find_null_vectors(state *s)
 {
-    memset(s->null, 0, sizeof s->null);
+    memset(s->null, 0, NULLS * UNKNOWN_BYTES);
     for (int i = 0; i < NULLS; i++)
-        s->null[i][pivots[DIMENSION + i]] = (i < MECHANISMS ? 1.0 : -1.0) * s->scale[pivots[DIMENSION + i]];
+        null_of(s, i)[cell->pivots[DIMENSION + i]] = (i < MECHANISMS ? 1.0 : -1.0) * s->scale[cell->pivots[DIMENSION + i]];
     solve(&s->matrix, s->null, NULLS);
     for (int i = 0; i < NULLS; i++) {
-        vec *x = s->null[i];
-        s->good &= (mask)(vabs(x[pivots[DIMENSION + i]] - 1.0) < 1e-6);
+        vec *x = null_of(s, i);
+        s->good &= (mask)(vabs(x[cell->pivots[DIMENSION + i]] - 1.0) < 1e-6);
         for (int k = 0; k < (i < MECHANISMS ? RIGID : SHIFTS); k++)
-            x[i < MECHANISMS ? multiplier_of_row[rigid_rows[k]] : shift_places[k]] = splat(0.0);
+            x[i < MECHANISMS ? multiplier_of(k) : cell->shift_places[k]] = splat(0.0);
         project(s, x, i);
         project(s, x, i); /* twice is enough */
         add_multiple(x, 1.0 / vsqrt(inner(x, x, UNKNOWNS)) - 1.0, x);
@@ -178,27 +198,27 @@ static void reduce_to_echelon(state *s, int first, int stop)
 {
     for (int k = first; k < stop; k++)
         for (int j = k + 1; j < stop; j++) {
-            const vec a = s->measures[k][k], b = s->measures[j][k], norm = vsqrt(a * a + b * b);
+            const vec a = measures_of(s, k)[k], b = measures_of(s, j)[k], norm = vsqrt(a * a + b * b);
             const mask turn = (mask)(norm > 1e-100);
             const vec cosine = choose(turn, a / norm, splat(1.0)), sine = choose(turn, b / norm, splat(0.0));
-            rotate(s->measures[k] + first, s->measures[j] + first, stop - first, cosine, sine);
-            rotate(s->null[k], s->null[j], UNKNOWNS, cosine, sine);
+            rotate(measures_of(s, k) + first, measures_of(s, j) + first, stop - first, cosine, sine);
+            rotate(null_of(s, k), null_of(s, j), UNKNOWNS, cosine, sine);
         }
     for (int k = stop - 1; k >= first; k--) {
-        const vec inverse = 1.0 / s->measures[k][k];
+        const vec inverse = 1.0 / measures_of(s, k)[k];
         s->good &= (mask)(vabs(inverse) < MAX_CONDITION);
-        memset(s->echelon[k], 0, sizeof(unknowns));
-        add_multiple(s->echelon[k], inverse, s->null[k]);
+        memset(echelon_of(s, k), 0, UNKNOWN_BYTES);
+        add_multiple(echelon_of(s, k), inverse, null_of(s, k));
         for (int j = k + 1; j < stop; j++)
-            add_multiple(s->echelon[k], -s->measures[k][j] * inverse, s->echelon[j]);
+            add_multiple(echelon_of(s, k), -measures_of(s, k)[j] * inverse, echelon_of(s, j));
     }
 }
 
 static void load_mode(vec *x, const rows *r, int mode)
 {
-    memset(x, 0, sizeof(unknowns));
+    memset(x, 0, UNKNOWN_BYTES);
     for (int i = 0; i < SHIFTS; i++)
-        x[shift_places[i]] = r->values[mode_values[mode * SHIFTS + i]];
+        x[cell->shift_places[i]] = r->values[cell->mode_values[mode * SHIFTS + i]];
 }
 
 /* Puts each mechanism that is a field into Y0, and each constraint stress into S0 (3.10). */
@@ -206,32 +226,32 @@ static void name_null_vectors(state *s)
 {
     int named = 0;
     for (int mode = 0; mode < MODES; mode++)
-        if (imposed_rows[mode] < 0) {
-            vec *shape = s->Y[STRAINS + mode];
+        if (cell->imposed_rows[mode] < 0) {
+            vec *shape = Y_of(s, STRAINS + mode);
             load_mode(shape, &s->rows, mode);
             const vec inverse_norm = 1.0 / vsqrt(inner(shape, shape, UNKNOWNS));
             for (int i = 0; i < MECHANISMS; i++)
-                s->measures[i][named] = inner(s->null[i], shape, UNKNOWNS) * inverse_norm;
+                measures_of(s, i)[named] = inner(null_of(s, i), shape, UNKNOWNS) * inverse_norm;
             named++;
         }
     for (int i = 0; i < NULLS; i++)
         for (int k = named; k < NULLS; k++)
-            s->measures[i][k] = s->null[i][echelon_pivots[k - named]];
+            measures_of(s, i)[k] = null_of(s, i)[cell->echelon_pivots[k - named]];
     reduce_to_echelon(s, 0, MECHANISMS);
     reduce_to_echelon(s, MECHANISMS, NULLS);
     for (int k = named; k < MECHANISMS; k++)
-        memcpy(s->Y[LOADED + k - named], s->echelon[k], sizeof(unknowns));
+        memcpy(Y_of(s, LOADED + k - named), echelon_of(s, k), UNKNOWN_BYTES);
     for (int k = 0; k < STRESSES; k++)
         for (int i = 0; i < RIGID; i++)
-            s->S[FIELDS - STRESSES + k][rigid_rows[i]] = s->echelon[MECHANISMS + k][multiplier_of_row[rigid_rows[i]]];
+            S_of(s, FIELDS - STRESSES + k)[cell->rigid_rows[i]] = echelon_of(s, MECHANISMS + k)[multiplier_of(i)];
 }
 
 /* Adds to x the right side that the rigid rows' springs call for, given the gaps in its multipliers' places. */
 static void load_rigid_springs(const state *s, vec *x)
 {
     if (RIGID)
-        EACH_TERM(&s->rows) if (multiplier_of_row[row] >= 0) {
-            const vec force = s->augmented[row] * x[multiplier_of_row[row]];
+        EACH_TERM(&s->rows) if (cell->multiplier_of_row[row] >= 0) {
+            const vec force = s->augmented[row] * x[cell->multiplier_of_row[row]];
             EACH(i) x[place_of(e) + i] += force * w[i];
         }
 }
@@ -244,7 +264,7 @@ static void load_strains(const state *s, vec *restrict x, const vec *E, int bala
         EACH(i) x[place_of(e) + i] -= force * w[i];
     }
     for (int i = 0; i < RIGID; i++)
-        x[multiplier_of_row[rigid_rows[i]]] = -E[rigid_rows[i]];
+        x[multiplier_of(i)] = -E[cell->rigid_rows[i]];
     if (!balanced || STRESSES > 0)
         project(s, x, NULLS);
     load_rigid_springs(s, x);
@@ -258,7 +278,7 @@ static void relax_strains(const state *s, vec *x, vec *restrict E, vec *restrict
     for (int row = 0; row < STRAIN_ROWS; row++)
         S[row] = s->rows.stiffness[row] * E[row];
     for (int i = 0; i < RIGID; i++)
-        S[rigid_rows[i]] = x[multiplier_of_row[rigid_rows[i]]];
+        S[cell->rigid_rows[i]] = x[multiplier_of(i)];
 }
 
 /* An arbitrary right side: how much the solve makes it grow estimates the condition number. */

@@ -16,6 +16,8 @@ enum {
     Q_area, Q_Wy, Q_Wz, Q_corners, QUANTITIES
 };
 
+typedef int quantity_places[QUANTITIES]; /* 0 where absent, -1 where rigid, and else 1 + which value it is */
+
 /* A member of the file, whose segments are consecutive `member`s. */
 typedef struct {
     int first_segment, segments;
@@ -33,6 +35,8 @@ typedef struct {
     int changed;          /* since the last call with this workspace */
 } lattice_rows;
 
+typedef struct cell_tables cell_tables; /* see tables.h */
+
 /* The lattice with its beams cut into segments. What the file lists comes first among the nodes, and the
  * members and rows of stiffness come before those of inertia. */
 typedef struct lattice_structure lattice_structure;
@@ -49,9 +53,13 @@ struct lattice_structure {
     const int *rigid_rows;
     int file_nodes, file_members;
     const whole_member *whole;
-    const int (*quantities)[QUANTITIES]; /* 0 where absent, -1 where rigid, and else 1 + which value it is */
-    size_t work_bytes;                   /* for `evaluate`: aligned as a vec, and zero at first */
+    const quantity_places *quantities;
+    const cell_tables *tables; /* of these rows */
+    size_t work_bytes;         /* for `evaluate`: aligned as a vec, and zero at first */
     lattice_rows (*evaluate)(const lattice_structure *, void *work, const vec *parameters);
+    /* The rows' derivatives along a direction in the parameters, where `work` was last evaluated.
+     * `slopes` is a second workspace of the same kind. */
+    lattice_rows (*slope)(const lattice_structure *, void *work, void *slopes, const vec *direction);
 };
 
 /* What a method keeps between `prepare` and the tensors. */
@@ -69,7 +77,7 @@ struct lattice_model {
     const lattice_structure *structure;
     int lanes;                        /* an engine must be compiled for the same processor */
     int fields, strains, constraints; /* all of l; its first ones; and the ρ, which are its last */
-    int order;                        /* of the highest modulus */
+    int order, energy_order;          /* of the highest modulus, and of `energy` */
     int zero_energy, active;
     const int *amplitude_pivots;   /* [zero_energy][fields - constraints]: a measure of each zero-energy field */
     const int *active_constraints; /* [active]: independent rows of G */
@@ -78,6 +86,9 @@ struct lattice_model {
     size_t work_bytes; /* of a state: aligned as a vec, and zero at first. Always prepare it with the same `solves`. */
     mask (*prepare)(const lattice_model *, state *s, const vec *parameters, int solves);
     mask (*slope)(state *s, const vec *direction, vec *dK0);
+    /* dK0 in each parameter, [fields][fields][parameters]; see slope.h. A closed form has `slope` alone. */
+    mask (*jacobian)(state *s, vec *work, vec *out);
+    const cell_tables *tables; /* of the cell problem; NULL where floating point could not lay that out */
 };
 
 #endif

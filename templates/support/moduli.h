@@ -4,17 +4,17 @@
 
 INLINE double share_of(int order, int column)
 {
-    return order < 2 ? 1.0 : monomials[first_monomial[order] + column % monomial_count(order)].share;
+    return order < 2 ? 1.0 : cell->monomials[cell->first_monomial[order] + column % monomial_count(order)].share;
 }
 
 /* E[a] H E[b]. Where no row is rigid, that is E[a] . S[b]. */
 INLINE vec stiffness_product(const state *s, int a, int b)
 {
     if (!RIGID)
-        return inner(s->E[a], s->S[b], STRAIN_ROWS);
+        return inner(E_of(s, a), S_of(s, b), STRAIN_ROWS);
     vec sum = {0};
     for (int row = 0; row < STRAIN_ROWS; row++)
-        sum += s->E[a][row] * s->rows.stiffness[row] * s->E[b][row];
+        sum += E_of(s, a)[row] * s->rows.stiffness[row] * E_of(s, b)[row];
     return sum;
 }
 
@@ -36,17 +36,18 @@ INLINE void stress_products(state *s, int n, vec *out)
 {
     const int count = monomial_count(n);
     for (int b = 0; b < FIELDS; b++) {
-        strains *E = n == 1 ? s->E + column_of(1, b) : s->scratch;
+        vec *E = n == 1 ? E_of(s, column_of(1, b)) : s->scratch;
         if (n > 1)
             carry_strains(s, n, b, E);
         for (int a = 0; a < FIELDS; a++)
             for (int i = 0; i < count; i++)
-                out[(a * FIELDS + b) * count + i] = inner(s->S[a], E[i], STRAIN_ROWS) * s->inverse_volume * share_of(n, i);
+                out[(a * FIELDS + b) * count + i] =
+                    inner(S_of(s, a), E + i * STRAIN_ROWS, STRAIN_ROWS) * s->inverse_volume * share_of(n, i);
     }
 }
 
 /* The distinct entries of M(m, n), for m <= n. */
-INLINE mask find_modulus(state *s, int m, int n, vec *out)
+FOLDED mask find_modulus(state *s, int m, int n, vec *out)
 {
     if (m == 0 && n > 0)
         stress_products(s, n, out);
@@ -55,21 +56,19 @@ INLINE mask find_modulus(state *s, int m, int n, vec *out)
     return all_lanes();
 }
 
-static mask K0_at(state *s, vec *out) { return find_modulus(s, 0, 0, out); }
-static mask A0_at(state *s, vec *out) { return find_modulus(s, 0, 1, out); }
-static mask B0_at(state *s, vec *out) { return find_modulus(s, 1, 1, out); }
+OUTLINE mask K0_at(state *s, vec *out) { return find_modulus(s, 0, 0, out); }
+OUTLINE mask A0_at(state *s, vec *out) { return find_modulus(s, 0, 1, out); }
+OUTLINE mask B0_at(state *s, vec *out) { return find_modulus(s, 1, 1, out); }
 
-#if TOP_ORDER > 2
 OUTLINE mask modulus_at(state *s, int m, int n, vec *out) { return find_modulus(s, m, n, out); }
-#endif
 
 /* With both of its axes. The distinct entries are spread out from the last, so that none is lost. */
-static mask C0_at(state *s, vec *out)
+OUTLINE mask C0_at(state *s, vec *out)
 {
     find_modulus(s, 0, 2, out);
     for (int pair = FIELDS * FIELDS - 1; pair >= 0; pair--) {
-        vec distinct[PERIOD * (PERIOD + 1) / 2];
-        memcpy(distinct, out + pair * COUNT_OF(distinct), sizeof distinct);
+        vec distinct[MAX_PERIOD * MAX_PERIOD];
+        memcpy(distinct, out + pair * monomial_count(2), monomial_count(2) * sizeof(vec));
         for (int i = 0; i < PERIOD; i++)
             for (int j = 0; j < PERIOD; j++)
                 out[(pair * PERIOD + i) * PERIOD + j] = distinct[product_of(1, i, 1, j)];
@@ -78,33 +77,33 @@ static mask C0_at(state *s, vec *out)
 }
 
 /* In the file's order of nodes, with the columns last. */
-static mask shifts_at(const state *s, int order, vec *out)
+OUTLINE mask shifts_at(const state *s, int order, vec *out)
 {
     for (int i = 0; i < SHIFTS; i++)
         for (int column = 0; column < FIELDS * monomial_count(order); column++)
-            *out++ = s->Y[column_of(order, 0) + column][shift_places[i]] * share_of(order, column);
+            *out++ = Y_of(s, column_of(order, 0) + column)[cell->shift_places[i]] * share_of(order, column);
     return all_lanes();
 }
 
-static mask stresses_at(const state *s, int order, vec *out)
+OUTLINE mask stresses_at(const state *s, int order, vec *out)
 {
     for (int row = 0; row < MEMBER_ROWS; row++)
         for (int column = column_of(order, 0); column < column_of(order, FIELDS); column++)
-            *out++ = s->S[column][row];
+            *out++ = S_of(s, column)[row];
     return all_lanes();
 }
 
-static mask Y0_at(state *s, vec *out) { return shifts_at(s, 0, out); }
-static mask Y1_at(state *s, vec *out) { return shifts_at(s, 1, out); }
-static mask S0_at(state *s, vec *out) { return stresses_at(s, 0, out); }
-static mask S1_at(state *s, vec *out) { return stresses_at(s, 1, out); }
+OUTLINE mask Y0_at(state *s, vec *out) { return shifts_at(s, 0, out); }
+OUTLINE mask Y1_at(state *s, vec *out) { return shifts_at(s, 1, out); }
+OUTLINE mask S0_at(state *s, vec *out) { return stresses_at(s, 0, out); }
+OUTLINE mask S1_at(state *s, vec *out) { return stresses_at(s, 1, out); }
 
 /* G. A constraint stress does no work on the shifts, so E0 serves in place of El. */
-static mask constraints_at(state *s, vec *out)
+OUTLINE mask constraints_at(state *s, vec *out)
 {
     for (int k = 0; k < STRESSES; k++)
         for (int a = 0; a < LOADED; a++)
-            out[k * FIELDS + a] = inner(s->S[FIELDS - STRESSES + k], s->E[a], STRAIN_ROWS) * s->inverse_volume;
+            out[k * FIELDS + a] = inner(S_of(s, FIELDS - STRESSES + k), E_of(s, a), STRAIN_ROWS) * s->inverse_volume;
     return all_lanes();
 }
 

@@ -12,24 +12,12 @@ INLINE vec along(const vec *a, const vec *b)
     return sum;
 }
 
-/* The signed length, area or volume that the first PERIOD of these rows span. */
-INLINE vec spanned(const vec *a, const vec *b, const vec *c)
-{
-    (void)b, (void)c;
-#if PERIOD == 1
-    return a[0];
-#elif PERIOD == 2
-    return a[0] * b[1] - a[1] * b[0];
-#else
-    return (a[1] * b[2] - a[2] * b[1]) * c[0] + (a[2] * b[0] - a[0] * b[2]) * c[1] + (a[0] * b[1] - a[1] * b[0]) * c[2];
-#endif
-}
-
 /* Finds the volume, flags collapsed cells and members, and returns the members' typical length, squared. */
 static vec measure_cell(state *s)
 {
-    vec(*basis)[DIMENSION] = s->rows.basis, longest2 = {0}, shortest2 = splat(INFINITY);
-    for (const member *m = members; m < members + MEMBERS; m++)
+    space_vector *basis = s->rows.basis;
+    vec longest2 = {0}, shortest2 = splat(INFINITY);
+    EACH_MEMBER(m)
         for (int e = 0; LAW_OF(m).centre && e < ENDS_OF(m); e += 2) {
             const vec length2 = 4.0 * along(s->rows.offset[m->end + e], s->rows.offset[m->end + e]);
             longest2 = vmax(longest2, length2), shortest2 = vmin(shortest2, length2);
@@ -40,66 +28,67 @@ static vec measure_cell(state *s)
         size2 = vmax(size2, along(a, a));
         face2 = vmax(face2, (PERIOD > 1 ? along(a, a) : splat(1.0)) * (PERIOD > 2 ? along(b, b) : splat(1.0)));
     }
-    s->signed_volume = spanned(basis[0], basis[PERIOD > 1], basis[PERIOD - 1]);
+    s->signed_volume = spanned(PERIOD, basis[0], basis[PERIOD > 1], basis[PERIOD - 1]);
     s->inverse_volume = 1.0 / vabs(s->signed_volume);
     s->good &= (mask)(s->signed_volume * s->signed_volume > face2 * size2 * (1 / MAX_CONDITION / MAX_CONDITION));
     s->good &= (mask)(shortest2 > size2 * (1 / MAX_CONDITION / MAX_CONDITION));
     return longest2;
 }
 
-/* The product of a mode's shape in two sets of values. */
-static vec mode_product(const rows *a, const rows *b, int mode)
+static vec mode_norm2(const rows *r, int mode)
 {
     vec sum = {0};
-    for (const int *value = mode_values + mode * SHIFTS; value < mode_values + (mode + 1) * SHIFTS; value++)
-        sum += a->values[*value] * b->values[*value];
+    for (int i = 0; i < SHIFTS; i++) {
+        const vec component = r->values[cell->mode_values[mode * SHIFTS + i]];
+        sum += component * component;
+    }
     return sum;
 }
 
 /* Returns an estimate of the condition number. */
 static vec solve_order_0(state *s)
 {
-    memset(s->E, 0, LOADED * sizeof(strains));
-    memset(s->sides, 0, LOADED * sizeof(unknowns));
-    add_uniform_strains(s->E, &s->rows, &s->rows, &s->rows);
+    memset(s->E, 0, LOADED * STRAIN_BYTES);
+    memset(s->sides, 0, LOADED * UNKNOWN_BYTES);
+    EACH_TERM(&s->rows) add_uniform_term(s->E + row, STRAIN_ROWS, w, e, &s->rows, &s->rows, 0);
     for (int mode = 0; mode < MODES; mode++)
-        if (imposed_rows[mode] >= 0)
-            s->E[STRAINS + mode][imposed_rows[mode]] = -mode_product(&s->rows, &s->rows, mode);
+        if (cell->imposed_rows[mode] >= 0)
+            E_of(s, STRAINS + mode)[cell->imposed_rows[mode]] = -mode_norm2(&s->rows, mode);
     for (int a = 0; a < LOADED; a++)
-        load_strains(s, s->sides[a], s->E[a], 1);
+        load_strains(s, side_of(s, a), E_of(s, a), 1);
 
-    load_probe(s, s->sides[LOADED]);
+    load_probe(s, side_of(s, LOADED));
     solve(&s->matrix, s->sides, LOADED + 1);
     for (int a = 0; a < LOADED; a++)
-        relax_strains(s, s->sides[a], s->E[a], s->S[a]);
-    memcpy(s->Y, s->sides, LOADED * sizeof(unknowns));
-    return condition_of(s, s->sides[LOADED]);
+        relax_strains(s, side_of(s, a), E_of(s, a), S_of(s, a));
+    memcpy(s->Y, s->sides, LOADED * UNKNOWN_BYTES);
+    return condition_of(s, side_of(s, LOADED));
 }
 
 /* For the gradients of the first `fields`. The lower orders must have been solved. */
-INLINE void solve_order(state *s, int order, int fields)
+FOLDED void solve_order(state *s, int order, int fields)
 {
     const int first = column_of(order, 0), stop = column_of(order, fields);
     for (int field = 0; field < fields; field++) {
-        carry_strains(s, order, field, s->E + column_of(order, field));
-        carry_stresses(s, order, field, s->Y + column_of(order, field));
+        carry_strains(s, order, field, E_of(s, column_of(order, field)));
+        carry_stresses(s, order, field, Y_of(s, column_of(order, field)));
     }
     for (int column = first; column < stop; column++)
-        load_strains(s, s->Y[column], s->E[column], 0);
-    solve(&s->matrix, s->Y + first, stop - first);
+        load_strains(s, Y_of(s, column), E_of(s, column), 0);
+    solve(&s->matrix, Y_of(s, first), stop - first);
     for (int column = first; column < stop; column++)
-        relax_strains(s, s->Y[column], s->E[column], s->S[column]);
+        relax_strains(s, Y_of(s, column), E_of(s, column), S_of(s, column));
 }
 
 /* A function of its own, in which the tables fold into the code. */
 OUTLINE void solve_order_1(state *s, int fields) { solve_order(s, 1, fields); }
 
-static vec largest_entry(const state *s, const unknowns *Y, int columns)
+static vec largest_entry(const state *s, const vec *Y, int columns)
 {
     vec largest = {0};
     for (int column = 0; column < columns; column++)
         for (int i = 0; i < UNKNOWNS; i++)
-            largest = vmax(largest, vabs(Y[column][i] * s->roots[i]));
+            largest = vmax(largest, vabs(Y[column * UNKNOWNS + i] * s->roots[i]));
     return largest;
 }
 
@@ -109,13 +98,13 @@ static mask keeps_digits_in_gradients(state *s, vec condition, vec length)
 {
     vec natural = {0};
     for (int node = 0; node < NODES; node++)
-        natural = vmax(natural, length * s->roots[node_blocks[node] * WIDTH]);
+        natural = vmax(natural, length * s->roots[cell->node_blocks[node] * WIDTH]);
     const vec error = largest_entry(s, s->Y, STRAINS) * condition * (1 / MAX_CONDITION);
     const mask small = (mask)(error <= natural);
     if (!any(~small))
         return small;
     solve_order_1(s, STRAINS);
-    return small | (mask)(error * length <= largest_entry(s, s->Y + FIELDS, STRAINS * PERIOD));
+    return small | (mask)(error * length <= largest_entry(s, Y_of(s, FIELDS), STRAINS * PERIOD));
 }
 
 static mask prepare(state *s, const vec *parameters, int order)

@@ -2,81 +2,35 @@
 #ifndef LATTICE_ROWS_H
 #define LATTICE_ROWS_H
 
+#include "tape.h"
+
 #ifdef ALL_ENDS
 #define ENDS_OF(m) ALL_ENDS
 #define STRAINS_OF(m) ALL_STRAINS
-#define LAW_OF(m) laws[0]
+#define LAW_OF(m) cell->laws[0]
 #else
 #define ENDS_OF(m) (m)->ends
 #define STRAINS_OF(m) (m)->strains
-#define LAW_OF(m) laws[(m)->law]
+#define LAW_OF(m) cell->laws[(m)->law]
 #endif
 
+#define EACH_MEMBER(m) for (const member *m = cell->members, *last = m + MEMBERS; m < last; m++)
+
+#define ROW_ARRAYS(ARRAY)              \
+    ARRAY(vec, values, VALUES)         \
+    ARRAY(space_vector, basis, PERIOD) \
+    ARRAY(space_vector, offset, ENDS)  \
+    ARRAY(vec, stiffness, STRAIN_ROWS) \
+    ARRAY(node_vector, weight, TERMS)
+
 typedef struct {
-    vec values[VALUES];
-    vec basis[PERIOD][DIMENSION];
-    vec offset[ENDS][DIMENSION], stiffness[STRAIN_ROWS], weight[TERMS][WIDTH];
-    last_seen parameters;
+    ROW_ARRAYS(ARRAY_FIELD)
+    int known; /* whether the values are those of some parameters */
 } rows;
-
-INLINE void take_step(vec *values, const step *s)
-{
-    const vec a = values[s->a], b = values[s->b];
-    vec *result = values + s->result;
-    switch (s->operation) {
-    case ADD: *result = a + b; break;
-    case SUBTRACT: *result = a - b; break;
-    case MULTIPLY: *result = a * b; break;
-    case DIVIDE: *result = a / b; break;
-    case NEGATE: *result = -a; break;
-    case POWER: *result = each_pair(pow, a, b); break;
-    case SQRT: *result = vsqrt(a); break;
-    case ABS: *result = vabs(a); break;
-    case EXP: *result = each_lane(exp, a); break;
-    case LOG: *result = each_lane(log, a); break;
-    case SINCOS: vsincos(a, result, result + 1); break;
-    case ASIN: *result = each_lane(asin, a); break;
-    case ACOS: *result = each_lane(acos, a); break;
-    case ATAN: *result = each_lane(atan, a); break;
-    case ATAN2: *result = each_pair(atan2, a, b); break;
-    case SINH: *result = each_lane(sinh, a); break;
-    case COSH: *result = each_lane(cosh, a); break;
-    case TANH: *result = each_lane(tanh, a); break;
-    }
-}
-
-/* Zero where `slope` is, even if `factor` is infinite: what does not move contributes nothing. */
-INLINE vec chained(vec factor, vec slope) { return choose((mask)(slope != 0.0), factor * slope, slope); }
-
-INLINE void take_slope_step(vec *slopes, const vec *values, const step *s)
-{
-    const vec a = values[s->a], b = values[s->b], da = slopes[s->a], db = slopes[s->b], y = values[s->result];
-    vec *result = slopes + s->result;
-    switch (s->operation) {
-    case ADD: *result = da + db; break;
-    case SUBTRACT: *result = da - db; break;
-    case MULTIPLY: *result = da * b + a * db; break;
-    case DIVIDE: *result = (da - y * db) / b; break;
-    case NEGATE: *result = -da; break;
-    case POWER: *result = chained(b * each_pair(pow, a, b - 1.0), da) + chained(y * each_lane(log, a), db); break;
-    case SQRT: *result = chained(0.5 / y, da); break;
-    case ABS: *result = choose((mask)(a != 0.0), vsign(a), a) * da; break;
-    case EXP: *result = y * da; break;
-    case LOG: *result = da / a; break;
-    case SINCOS: result[0] = values[s->result + 1] * da, result[1] = -y * da; break;
-    case ASIN: *result = chained(1.0 / vsqrt(1.0 - a * a), da); break;
-    case ACOS: *result = chained(-1.0 / vsqrt(1.0 - a * a), da); break;
-    case ATAN: *result = da / (1.0 + a * a); break;
-    case ATAN2: *result = (b * da - a * db) / (a * a + b * b); break;
-    case SINH: *result = each_lane(cosh, a) * da; break;
-    case COSH: *result = each_lane(sinh, a) * da; break;
-    case TANH: *result = (1.0 - y * y) * da; break;
-    }
-}
 
 INLINE vec coordinate(const rows *r, const end *e, int axis)
 {
-    return r->values[position_values[e->node * DIMENSION + axis]];
+    return r->values[cell->position_values[e->node * DIMENSION + axis]];
 }
 
 /* From the end `from` to the end `to`. */
@@ -92,10 +46,10 @@ INLINE vec separation(const rows *r, const end *from, const end *to, int axis)
 static void place_ends(rows *r)
 {
     for (int i = 0; i < PERIOD * DIMENSION; i++)
-        r->basis[i / DIMENSION][i % DIMENSION] = r->values[basis_values[i]];
-    for (const member *m = members; m < members + MEMBERS; m++) {
-        const end *e = ends + m->end;
-        vec(*offset)[DIMENSION] = r->offset + m->end;
+        r->basis[i / DIMENSION][i % DIMENSION] = r->values[cell->basis_values[i]];
+    EACH_MEMBER(m) {
+        const end *e = cell->ends + m->end;
+        space_vector *offset = r->offset + m->end;
         for (int axis = 0; LAW_OF(m).centre && axis < DIMENSION; axis++)
             if (ENDS_OF(m) == 2) {
                 offset[1][axis] = 0.5 * separation(r, e, e + 1, axis);
@@ -113,51 +67,78 @@ static void place_ends(rows *r)
 
 INLINE member_view view_of(rows *r, const member *m)
 {
-    return (member_view){r->values, property_values + m->property, r->offset + m->end, r->stiffness + m->row,
+    return (member_view){r->values, cell->property_values + m->property, r->offset + m->end, r->stiffness + m->row,
                          r->weight + m->term};
+}
+
+#ifdef ANY_CELL
+#include "interpreter.h"
+#else
+#define run_law(m, view) LAW_OF(m).evaluate(view)
+#define run_slope_law(m, view, slope_view) LAW_OF(m).slope(view, slope_view)
+#endif
+
+/* An imposed row is linear in its properties, so this serves its slope too. */
+INLINE void impose(const member *m, const member_view *view)
+{
+    for (int i = 0; i < ENDS_OF(m) * WIDTH; i++)
+        view->weight[i / WIDTH][i % WIDTH] = view->values[view->property[i]];
 }
 
 /* Returns 0 if the parameters are those of the last call. Steps whose inputs are unchanged are skipped. */
 static int evaluate_rows(rows *r, const vec *parameters)
 {
-    for (int i = 0; !r->parameters.known && i < CONSTANTS; i++)
-        r->values[i] = splat(constants[i]);
-    const uint32_t changed = changes(&r->parameters, parameters);
+    for (int i = 0; !r->known && i < CONSTANTS; i++)
+        r->values[i] = splat(cell->constants[i]);
+    const uint32_t changed = changes_among(r->values + CONSTANTS, &r->known, parameters, PARAMETERS);
     if (!changed)
         return 0;
-    for (int i = 0; i < PARAMETERS; i++)
-        r->values[CONSTANTS + i] = parameters[i];
-    for (const step *s = steps; s < steps + STEPS; s++)
+    for (const step *s = cell->steps, *last = s + STEPS; s < last; s++)
         if (s->needs & changed)
             take_step(r->values, s);
     place_ends(r);
-    for (const member *m = members; m < members + MEMBERS; m++) {
+    EACH_MEMBER(m) {
         const member_view view = view_of(r, m);
-        LAW_OF(m).evaluate(&view);
+        if (LAW_OF(m).is_imposed)
+            impose(m, &view);
+        else
+            run_law(m, &view);
     }
     return 1;
+}
+
+/* One member's slopes, from those of its offsets and of the values. */
+INLINE void evaluate_member_slope(rows *slopes, rows *r, const member *m)
+{
+    const member_view view = view_of(r, m), slope_view = view_of(slopes, m);
+    if (LAW_OF(m).is_imposed)
+        impose(m, &slope_view);
+    else
+        run_slope_law(m, &view, &slope_view);
 }
 
 INLINE void evaluate_slopes(rows *slopes, rows *r, const vec *direction)
 {
     for (int i = 0; i < PARAMETERS; i++)
         slopes->values[CONSTANTS + i] = direction[i];
-    for (const step *s = steps; s < steps + STEPS; s++)
-        take_slope_step(slopes->values, r->values, s);
+    for (const step *s = cell->steps, *last = s + STEPS; s < last; s++)
+        slope_of_step(slopes->values + s->result, r->values, s, slopes->values + s->a, slopes->values + s->b);
     place_ends(slopes);
-    for (const member *m = members; m < members + MEMBERS; m++) {
-        const member_view view = view_of(r, m), slope = view_of(slopes, m);
-        LAW_OF(m).slope(&view, &slope);
-    }
+    EACH_MEMBER(m) evaluate_member_slope(slopes, r, m);
 }
 
 /* The lanes where no stiffness is negative, infinite or NaN. */
-static mask are_stable(const rows *r)
+INLINE mask are_stable(const rows *r)
 {
     mask good = all_lanes();
     for (int row = 0; row < STRAIN_ROWS; row++)
         good &= (mask)(r->stiffness[row] >= 0.0) & (mask)(r->stiffness[row] < INFINITY);
     return good;
+}
+
+INLINE lattice_rows rows_for_engines(const rows *r, int changed)
+{
+    return (lattice_rows){r->values, r->basis[0], r->offset[0], r->stiffness, r->weight[0], changed};
 }
 
 #endif

@@ -1,32 +1,35 @@
-/* Sparse L D L^T in blocks of WIDTH, one matrix in each lane. The ordering was chosen at compile time,
+/* Sparse L D L^T in blocks of WIDTH, one matrix in each lane. The ordering was chosen beforehand,
  * such that no pivoting is needed. Column k holds its diagonal block and then the blocks
  * block_rows[column_starts[k] + 1 ...], in ascending order. */
 #ifndef LATTICE_SPARSE_H
 #define LATTICE_SPARSE_H
 
 #define UNKNOWNS (BLOCKS * WIDTH)
+#define UNKNOWN_BYTES (UNKNOWNS * sizeof(vec))
 #define EACH(i) _Pragma("GCC unroll 6") for (int i = 0; i < WIDTH; i++)
 
 typedef vec block[WIDTH][WIDTH];
-typedef vec unknowns[UNKNOWNS];
+
+#define MATRIX_ARRAYS(ARRAY)                                              \
+    ARRAY(block, entries, ENTRIES)                                        \
+    ARRAY(block, scaled, LONGEST_COLUMN) /* the current column of L D */  \
+    ARRAY(vec, inverse_pivots, UNKNOWNS)
 
 typedef struct {
-    block entries[ENTRIES];
-    block scaled[LONGEST_COLUMN]; /* the current column of L D */
-    unknowns inverse_pivots;
+    MATRIX_ARRAYS(ARRAY_FIELD)
 } sparse_matrix;
 
 INLINE block *find_block(sparse_matrix *a, int row, int column)
 {
-    int entry = column_starts[column];
-    while (block_rows[entry] != row)
+    int entry = cell->column_starts[column];
+    while (cell->block_rows[entry] != row)
         entry++;
     return a->entries + entry;
 }
 
 INLINE vec *diagonal_entry(sparse_matrix *a, int unknown)
 {
-    return &a->entries[column_starts[unknown / WIDTH]][unknown % WIDTH][unknown % WIDTH];
+    return &a->entries[cell->column_starts[unknown / WIDTH]][unknown % WIDTH][unknown % WIDTH];
 }
 
 /* target <- target - left right^T */
@@ -43,7 +46,7 @@ INLINE void subtract_product(vec (*restrict target)[WIDTH], vec (*left)[WIDTH], 
 static void factor(sparse_matrix *a)
 {
     for (int k = 0; k < BLOCKS; k++) {
-        const int first = column_starts[k] + 1, stop = column_starts[k + 1];
+        const int first = cell->column_starts[k] + 1, stop = cell->column_starts[k + 1];
         vec(*diagonal)[WIDTH] = a->entries[first - 1], *inverse = a->inverse_pivots + k * WIDTH;
         for (int j = 0; j < WIDTH; j++) {
             inverse[j] = 1.0 / diagonal[j][j];
@@ -64,9 +67,9 @@ static void factor(sparse_matrix *a)
                 }
             }
         for (int q = first; q < stop; q++) {
-            int target = column_starts[block_rows[q]];
+            int target = cell->column_starts[cell->block_rows[q]];
             for (int p = q; p < stop; p++) {
-                while (block_rows[target] != block_rows[p])
+                while (cell->block_rows[target] != cell->block_rows[p])
                     target++;
                 subtract_product(a->entries[target++], a->entries[p], a->scaled[q - first]);
             }
@@ -74,19 +77,19 @@ static void factor(sparse_matrix *a)
     }
 }
 
-/* Solves in place for `count` right sides, which share each pass over the factors. */
-static void solve(const sparse_matrix *a, unknowns *restrict sides, int count)
+/* Solves in place for `count` right sides, one after another, which share each pass over the factors. */
+static void solve(const sparse_matrix *a, vec *restrict sides, int count)
 {
     for (int k = 0; k < BLOCKS; k++)
-        for (int side = 0; side < count; side++) {
-            vec x[WIDTH], *own = sides[side] + k * WIDTH;
+        for (vec *side = sides; side < sides + (ptrdiff_t)count * UNKNOWNS; side += UNKNOWNS) {
+            vec x[WIDTH], *own = side + k * WIDTH;
             EACH(i) {
                 x[i] = own[i];
-                EACH(j) if (j < i) x[i] -= a->entries[column_starts[k]][i][j] * x[j];
+                EACH(j) if (j < i) x[i] -= a->entries[cell->column_starts[k]][i][j] * x[j];
                 own[i] = x[i] * a->inverse_pivots[k * WIDTH + i];
             }
-            for (int p = column_starts[k] + 1; p < column_starts[k + 1]; p++) {
-                vec *below = sides[side] + block_rows[p] * WIDTH;
+            for (int p = cell->column_starts[k] + 1; p < cell->column_starts[k + 1]; p++) {
+                vec *below = side + cell->block_rows[p] * WIDTH;
                 EACH(i) {
                     vec sum = below[i];
                     EACH(j) sum -= a->entries[p][i][j] * x[j];
@@ -95,14 +98,14 @@ static void solve(const sparse_matrix *a, unknowns *restrict sides, int count)
             }
         }
     for (int k = BLOCKS - 1; k >= 0; k--)
-        for (int side = 0; side < count; side++) {
-            vec x[WIDTH], *own = sides[side] + k * WIDTH;
+        for (vec *side = sides; side < sides + (ptrdiff_t)count * UNKNOWNS; side += UNKNOWNS) {
+            vec x[WIDTH], *own = side + k * WIDTH;
             EACH(j) x[j] = own[j];
-            for (int p = column_starts[k] + 1; p < column_starts[k + 1]; p++)
-                EACH(i) EACH(j) x[j] -= a->entries[p][i][j] * sides[side][block_rows[p] * WIDTH + i];
+            for (int p = cell->column_starts[k] + 1; p < cell->column_starts[k + 1]; p++)
+                EACH(i) EACH(j) x[j] -= a->entries[p][i][j] * side[cell->block_rows[p] * WIDTH + i];
             EACH(back) {
                 const int i = WIDTH - 1 - back;
-                EACH(j) if (j < i) x[j] -= a->entries[column_starts[k]][i][j] * x[i];
+                EACH(j) if (j < i) x[j] -= a->entries[cell->column_starts[k]][i][j] * x[i];
                 own[i] = x[i];
             }
         }

@@ -1,9 +1,10 @@
-/* The kernels that both methods share: any set of tensors, the energy, and the derivative of K0.
- * The includer has defined `struct state`, the table `tensors` and the functions of method.h. */
+/* The kernels of a lattice's own C, by either method: any set of tensors, the energy, and the derivative of K0.
+ * The includer has defined `struct state`, `own_model` and the functions of method.h. */
 #ifndef LATTICE_TENSORS_H
 #define LATTICE_TENSORS_H
 
-#define TENSORS ((int)(sizeof tensors / sizeof *tensors))
+#include "model_grids.h"
+
 #define GRADIENTS (FIELDS * PERIOD)
 #define CURVATURES (GRADIENTS * PERIOD)
 
@@ -13,31 +14,12 @@
 #define UNROLLED_IF_FEW_FIELDS
 #endif
 
-static void run_tensors(const tile *t)
-{
-    const tensor *wanted[TENSORS];
-    int count = 0, order = 0;
-    for (int i = 0; i < TENSORS; i++)
-        if (t->kernel->option >> i & 1) {
-            wanted[count++] = tensors + i;
-            order = tensors[i].solves > order ? tensors[i].solves : order;
-        }
-    for (int v = 0; v < t->vectors; v++) {
-        look_ahead(t, v);
-        mask good = prepare(t->work, t->in + v * t->in_size, order);
-        vec *out = t->out + v * t->out_size;
-        for (int i = 0; i < count; out += wanted[i++]->size)
-            good &= wanted[i]->at(t->work, out);
-        t->good[v] = good;
-    }
-}
+static void run_tensors(const tile *t) { fill_tensors(&own_model, t); }
 
 static kernel kernel_of_tensors(long long wanted)
 {
-    kernel k = {.run = run_tensors, .ranges = ranges, .work_bytes = sizeof(state), .option = wanted};
-    for (int i = 0; i < TENSORS; i++)
-        if (wanted >> i & 1)
-            k.output_sizes[k.outputs++] = tensors[i].size;
+    kernel k = {.run = run_tensors, .ranges = ranges};
+    ask_for_tensors(&own_model, &k, wanted);
     return k;
 }
 
@@ -138,17 +120,13 @@ static kernel kernel_of_energy(int gradients, const lattice_grid *grid)
     return k;
 }
 
-static void run_slope(const tile *t)
-{
-    for (int v = 0; v < t->vectors; v++) {
-        const vec *in = t->in + v * t->in_size;
-        t->good[v] = prepare(t->work, in, 0);
-        t->good[v] &= dK0_at(t->work, in + PARAMETERS, t->out + v * t->out_size);
-    }
-}
+static void run_slope(const tile *t) { fill_slopes(&own_model, t); }
 
-static const kernel kernel_of_slope = {.run = run_slope, .ranges = ranges, .work_bytes = sizeof(state),
-                                       .inputs = 1, .input_sizes = {PARAMETERS},
-                                       .outputs = 1, .output_sizes = {FIELDS * FIELDS}};
+static kernel kernel_of_slope(void)
+{
+    kernel k = {.run = run_slope, .ranges = ranges};
+    ask_for_slope(&own_model, &k);
+    return k;
+}
 
 #endif

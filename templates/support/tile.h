@@ -5,6 +5,7 @@
 
 #include <stdlib.h>
 
+#include "ranges.h"
 #include "simd.h"
 #include "types.h"
 
@@ -18,11 +19,6 @@
 #define MAX_OUTPUTS 48
 #define MAX_STREAMS 16 /* inputs that are prefetched */
 #define PREFETCH_LEAD 256 /* doubles beyond the next tile, since a read waits behind streaming stores */
-
-typedef struct {
-    double low, high;
-    int positive; /* formulas rely on this, so a value that breaks it gives NaN */
-} limits;
 
 typedef struct kernel kernel;
 
@@ -82,8 +78,19 @@ INLINE int parameters_vary(const tile *t)
     return vary;
 }
 
-#ifdef PARAMETERS
 /* A bit for each parameter (modulo 32) that differs from `last`, which is brought up to date. */
+INLINE uint32_t changes_among(vec *last, int *known, const vec *parameters, int count)
+{
+    uint32_t changed = *known ? 0 : ~0u;
+    for (int i = 0; i < count; i++) {
+        changed |= (uint32_t)any((mask)(last[i] != parameters[i])) << i % 32;
+        last[i] = parameters[i];
+    }
+    *known = 1;
+    return changed;
+}
+
+#ifdef PARAMETERS
 typedef struct {
     vec values[PARAMETERS + 1];
     int known;
@@ -91,13 +98,7 @@ typedef struct {
 
 INLINE uint32_t changes(last_seen *last, const vec *parameters)
 {
-    uint32_t changed = last->known ? 0 : ~0u;
-    for (int i = 0; i < PARAMETERS; i++) {
-        changed |= (uint32_t)any((mask)(last->values[i] != parameters[i])) << i % 32;
-        last->values[i] = parameters[i];
-    }
-    last->known = 1;
-    return changed;
+    return changes_among(last->values, &last->known, parameters, PARAMETERS);
 }
 #endif
 

@@ -1,0 +1,62 @@
+"""The `lattice_structure` and the `lattice_model` of support/model.h, but for their functions.
+
+A field that is added here reaches the generated C and method="direct" alike.
+"""
+
+from ..runtime.description import Description
+from .band_tables import BandTables
+from .tables import Table
+
+# The fields of a structure that point to a table of its rows, with that table's name.
+ROW_FIELDS = {"member": "members", "end": "ends", "position_values": "position_values"}
+
+
+def structure_numbers(bands: BandTables) -> dict[str, int]:
+    rows, cell = bands.rows, bands.rows.cell
+    return {
+        "space": cell.dimension,
+        "period": cell.period,
+        "parameters": len(cell.parameters),
+        "nodes": rows.node_count,
+        "width": rows.width,
+        "unknowns": bands.order,
+        "members": len(rows.members),
+        "elastic_members": bands.elastic_members,
+        "ends": len(rows.ends),
+        "terms": rows.term_count,
+        "rows": rows.row_count,
+        "elastic_rows": bands.elastic_rows,
+        "rigid": len(bands.rigid),
+        "file_nodes": bands.whole.node_count,
+        "file_members": len(bands.whole.entries),
+    }
+
+
+def structure_tables(bands: BandTables) -> list[Table]:
+    quantities = [{f"Q_{name}": place for name, place in places} for places in bands.whole.sets]
+    return [
+        Table("int", "first_unknown", bands.first),
+        Table("int", "rigid_rows", bands.rigid),
+        Table("whole_member", "whole", bands.whole.entries, per_line=5),
+        Table("quantity_places", "quantities", quantities, per_line=1),
+    ]
+
+
+def model_numbers(description: Description) -> dict[str, int]:
+    return {
+        "fields": len(description.fields),
+        "strains": description.kinematics.strain_count,
+        "constraints": description.tensors["constraints"][0],
+        "order": max(description.order, description.model_order),
+        "energy_order": description.order,
+        "zero_energy": len(description.amplitude_pivots),
+        "active": len(description.active_constraints),
+        "tensors": len(description.tensors),
+    }
+
+
+def model_tables(description: Description) -> list[Table]:
+    return [
+        Table("int", "amplitude_pivots", [x for row in description.amplitude_pivots for x in row]),
+        Table("int", "active_constraints", description.active_constraints),
+    ]

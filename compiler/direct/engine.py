@@ -1,0 +1,127 @@
+"""The engine's library, and a cell's tables in the memory that it reads."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..codegen.laws import Program, TracedLaw
+from ..codegen.motion_tables import MotionTables
+from ..codegen.row_tables import RowTables
+from ..codegen.tables import Count, Entry, Table
+from ..packaging.cache import kept_text
+from ..runtime.bundle import Code, digest
+from ..runtime.engines import SHAPES, shaped_unit, with_headers
+from ..runtime.libraries import library_for
+
+CData = Any  # an object of cffi, which has no types
+
+# Python only passes vectors' addresses on, and never calls a function that returns a mask.
+_STAND_INS = "typedef struct lattice_vec vec; typedef int mask;"
+_DECLARED = ("types", "ranges", "model", "tables", "direct")
+
+
+class Engine(NamedTuple):
+    ffi: CData
+    c: CData  # the library's functions and enumerators
+    path: Path
+
+
+def engine_code() -> Code:
+    """A unit for each size of node, whose loops then have fixed lengths, and one for what they share."""
+    listed = " ".join(f"X({space}, {width})" for space, width in SHAPES)
+    units = {f"solver_{d}_{width}.c": shaped_unit("direct_solver.h", d, width) for d, width in SHAPES}
+    units["grids.c"] = f'#define SHAPES(X) {listed}\n#include "support/direct_grids.h"\n'
+    return Code("engine_direct", with_headers(units))
+
+
+@cache
+def engine() -> Engine:
+    code = engine_code()
+    header = _STAND_INS + "".join(code.files[f"support/{name}.h"] for name in _DECLARED)
+
+    def parsed() -> str:
+        from ..codegen.declarations import parsed_declarations
+
+        return parsed_declarations(header)
+
+    declarations: dict[str, CData] = {}
+    exec(kept_text(f"engine_direct-{digest(header)}.ffi", parsed), declarations)  # cffi's own output
+    path = library_for(code)
+    return Engine(declarations["ffi"], declarations["ffi"].dlopen(str(path)), path)
+
+
+class Memory:
+    """C structs and arrays, which last as long as this does."""
+
+    def __init__(self) -> None:
+        self._ffi, self._c, _ = engine()
+        self._owned: list[CData] = []
+
+    def new(self, ctype: str, content: object) -> CData:
+        self._owned.append(made := self._ffi.new(ctype, content))
+        return made
+
+    def view(self, ctype: str, array: np.ndarray) -> CData:
+        """A contiguous array, as it lies."""
+        self._owned.append(made := self._ffi.from_buffer(f"{ctype}[]", array))
+        return made
+
+    def _plain(self, entry: Entry) -> Entry:
+        """With numbers for enumerators."""
+        if isinstance(entry, Mapping):
+            numbered = {getattr(self._c, name): value for name, value in entry.items()}
+            return [numbered.get(index, 0) for index in range(max(numbered, default=-1) + 1)]
+        assert isinstance(entry, Sequence)
+        return [getattr(self._c, part) if isinstance(part, str) else part for part in entry]
+
+    def array(self, ctype: str, entries: Sequence[Entry]) -> CData:
+        first = entries[0] if entries else None
+        if isinstance(first, Mapping) or isinstance(first, tuple) and isinstance(first[0], str):
+            entries = [self._plain(entry) for entry in entries]
+        return self.new(f"{ctype}[]", entries)
+
+    def arrays(self, tables: Iterable[Table]) -> dict[str, CData]:
+        return {table.name: self.array(table.ctype, table.entries) for table in tables}
+
+    def cell_tables(
+        self, counts: Mapping[str, int], arrays: Mapping[str, CData], laws: Sequence[TracedLaw]
+    ) -> CData:
+        own_laws = self.new("law[]", [_law(law) for law in laws])
+        return self.new("cell_tables *", {"count": counts, "laws": own_laws, **arrays})
+
+    def tables_with_rows(
+        self, rows: RowTables, counts: Iterable[Count], arrays: Mapping[str, CData]
+    ) -> CData:
+        """`cell_tables` with these counts and arrays, and with the steps and the laws of `rows`."""
+        numbers = {"period": rows.cell.period, "parameters": len(rows.cell.parameters)}
+        numbers |= {count.name: count.value for count in counts}
+        return self.cell_tables(numbers, {**arrays, "steps": self.array("step", rows.tape.steps)}, rows.laws)
+
+
+@cache
+def _lasting() -> Memory:
+    """For what all cells share."""
+    return Memory()
+
+
+@cache
+def motion_arrays(motions: MotionTables) -> dict[str, CData]:
+    return _lasting().arrays(motions.tables)
+
+
+@cache
+def _law(law: TracedLaw) -> CData:
+    memory = _lasting()
+
+    def program(instructions: Sequence[Entry], outputs: Sequence[Entry]) -> tuple[int, int, CData, CData]:
+        arrays = memory.array("law_instruction", instructions), memory.array("law_output", outputs)
+        return len(instructions), len(outputs), *arrays
+
+    fields = {"properties": len(law.form.properties), "is_imposed": law.is_imposed}
+    if law.form.centre:
+        fields["centre"] = memory.array("int", law.form.centre)
+    programs: dict[str, Program] = {"program": law.program, "slope_program": law.slope_program}
+    return memory.new("law *", fields | {name: program(*own) for name, own in programs.items()})[0]

@@ -1,0 +1,60 @@
+"""Kernels by `method="direct"`. Nothing here imports SymPy or Jinja, or writes a file for the cell."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from ..codegen.describing import homogenized_facts
+from ..codegen.solver_tables import SolverTables
+from ..homogenization.grading import NO_MECHANISMS, Grading
+from ..homogenization.numeric import MAX_UNKNOWNS
+from ..homogenization.recipe import Layout
+from ..homogenization.softness import Softness
+from ..homogenization.survey import generic_survey
+from ..lattice.cell import Cell
+from ..mechanics.network import Network, elastic_network
+from ..runtime.errors import warn
+from ..runtime.kernels import Kernels
+from ..runtime.kinematics import Kinematics
+from .library import DirectLibrary
+
+
+def direct_kernels(cell: Cell, order: int = 2) -> Kernels:
+    """Most cells are classical. The engine can tell that far sooner than a survey, so it is asked first."""
+    network = elastic_network(cell)
+    if _may_be_classical(network):
+        library = _library(network, _classical(cell.kinematics), NO_MECHANISMS, order)
+        if library.is_clearly_classical():
+            return Kernels(library)
+    survey = generic_survey(network)[0]
+    doubts = [f"{cell.name}: {doubt}" for doubt in survey.doubts()]
+    library = _library(network, survey.softness, survey.grading, order, doubts)
+    for doubt in doubts:
+        warn(doubt)
+    return Kernels(library)
+
+
+def _may_be_classical(network: Network) -> bool:
+    """Whether its fields can be the strains alone, with enough rows to hold them and the shifts."""
+    cell = network.cell
+    if cell.modes or network.rigid.any() or network.unknown_count > MAX_UNKNOWNS:
+        return False
+    return network.row_count >= network.unknown_count - cell.dimension + cell.kinematics.strain_count
+
+
+@cache
+def _classical(kinematics: Kinematics) -> Softness:
+    """That of a cell with no mechanism and no constraint. Only its first node is grounded."""
+    space, period = kinematics.space, kinematics.period
+    layout = Layout(kinematics.strain_names, (), (), (), tuple(range(space)), (), space, space - period)
+    pivots = np.zeros((0, kinematics.strain_count), dtype=int)
+    return Softness(layout, pivots, [], 0, False, np.zeros((0, 0)), np.zeros(0, dtype=bool))
+
+
+def _library(
+    network: Network, softness: Softness, grading: Grading, order: int, doubts: Sequence[str] = ()
+) -> DirectLibrary:
+    solver = SolverTables(network, softness.layout, max(order, grading.order))
+    facts = homogenized_facts("direct", network, softness, grading, order, solver.operations)
+    return DirectLibrary(solver, facts | {"warnings": tuple(doubts)})
