@@ -1,5 +1,6 @@
 """Enrichment by the mechanisms that appear at the nearest singular value (Audoly et al., section 5)."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,50 +18,63 @@ from .configurations import SpecialValue, window
 from .search import numeric_special_values
 from .special_values import special_values_of_each
 
+_DIGITS = 13  # of a shape in floating point, so that its rounding does not show
+
 
 def enrich_automatically(cell: Cell) -> Cell:
+    """`cell` with those mechanisms as enriched modes; or with its declared modes, if none appears."""
     generic, default = generic_survey(elastic_network(cell))
-    known = generic.layout.mechanism_count
-    if default.layout.mechanism_count > known:
+    if default.layout.mechanism_count > generic.layout.mechanism_count:
         singular = transforms.fix(cell, {parameter.name: parameter.default for parameter in cell.parameters})
         return _with_mechanisms(cell, survey_at(elastic_network(singular), {}), exactly=True)
 
     def distance(value: SpecialValue) -> float:
-        low, high = window(parameter := cell.parameter(value.parameter))
+        parameter = cell.parameter(value.parameter)
+        low, high = window(parameter)
         return abs(value.number - parameter.value) / (high - low)
 
-    try:
-        found = [
-            v for v in special_values_of_each(promising_derivation(generic)) if v.verdict.mechanisms > known
-        ]
-    except TooLarge:
-        found = []
-    # With the others at their defaults, a condition on several parameters becomes a value of one.
-    found = found or [v for v in numeric_special_values(generic) or () if v.verdict.mechanisms > known]
-    if not found:
-        if cell.modes:
-            return transforms.enrich(cell, [mode.name for mode in cell.modes])
+    if values := _values_with_more_mechanisms(generic):
+        nearest = min(values, key=distance)
+        singular = transforms.fix(cell, {nearest.parameter: parse(nearest.text)})
+        return _with_mechanisms(cell, survey_at(elastic_network(singular), singular.defaults), nearest.exact)
+    if cell.modes:
+        return transforms.enrich(cell, [mode.name for mode in cell.modes])
+    if values is None:
         raise InputError(
-            f"no periodic mechanism appears in {cell.name} within its parameters' ranges, "
-            "so there is nothing to "
-            "enrich it with. Widen a range, or declare a mode under [modes]."
+            f"{cell.name} is too large to search for the values at which a periodic mechanism appears. "
+            "Enrich a smaller cell before taking its supercell, or declare a mode under [modes]."
         )
-    nearest = min(found, key=distance)
-    singular = transforms.fix(cell, {nearest.parameter: parse(nearest.text)})
-    return _with_mechanisms(cell, survey_at(elastic_network(singular), singular.defaults), nearest.exact)
+    raise InputError(
+        f"no periodic mechanism was found to appear in {cell.name} within its parameters' ranges, so there "
+        "is nothing to enrich it with. Widen a range, or declare a mode under [modes]."
+    )
+
+
+def _values_with_more_mechanisms(generic: Survey) -> list[SpecialValue] | None:
+    """None if the cell is too large to search."""
+
+    def singular(values: list[SpecialValue]) -> list[SpecialValue]:
+        return [value for value in values if value.verdict.mechanisms > generic.layout.mechanism_count]
+
+    with suppress(TooLarge):
+        if exact := singular(special_values_of_each(promising_derivation(generic))):
+            return exact
+    # With the others at their defaults, a condition on several parameters becomes a value of one.
+    searched = numeric_special_values(generic)
+    return None if searched is None else singular(searched)
 
 
 def _with_mechanisms(cell: Cell, survey: Survey, exactly: bool) -> Cell:
     """`cell`, enriched by the mechanisms of `survey`. Those that a declared mode names keep that mode."""
     layout = survey.layout
     columns = range(layout.strain_count + len(layout.modes), layout.kinematic_count)
-    shapes = (_exact_shapes(survey, columns) if exactly else None) or [
-        _decimal_shape(survey, c) for c in columns
-    ]
+    shapes = _exact_shapes(survey, columns) if exactly else None
+    if shapes is None:
+        shapes = [_decimal_shape(survey, column) for column in columns]
     declared = [mode.name for mode in cell.modes]
-    candidates = ["theta"] * (len(shapes) == 1) + [
-        f"theta{i + 1}" for i in range(len(shapes) + len(declared))
-    ]
+    candidates = [f"theta{number + 1}" for number in range(len(shapes) + len(declared))]
+    if len(shapes) == 1:
+        candidates.insert(0, "theta")
     starts = survey.numeric.network.first_unknown
     modes = [
         Mode(name, tuple(tuple(shape[start:stop]) for start, stop in zip(starts, starts[1:])), enriched=True)
@@ -84,8 +98,12 @@ def _exact_shapes(survey: Survey, columns: range) -> list[list[Expr]] | None:
 
 
 def _decimal_shape(survey: Survey, column: int) -> list[Expr]:
-    values = survey.recipe.free_shifts[:, column]
-    shape = [to_expression(float(x)) for x in np.round(values / np.abs(values).max(), 13)]
+    values, units = survey.recipe.free_shifts[:, column], survey.numeric.units
+    values = values / np.abs(values).max()
+    # Displacements and rotations may differ by any factor, so each is rounded by its own size.
+    sizes = np.abs(values / units).max() * units
+    places = _DIGITS - np.round(np.log10(sizes)).astype(int)
+    shape = [to_expression(round(float(x), int(count))) for x, count in zip(values, places)]
     for translation in survey.numeric.network.translations:  # the mean must be exactly zero
         *others, last = np.flatnonzero(translation)
         shape[last] = -sum((shape[index] for index in others), ZERO)

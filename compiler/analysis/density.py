@@ -1,13 +1,15 @@
 """How much of space a frame fills."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..lattice.cell import Cell
 from ..lattice.expression import array_evaluator
 from ..lattice.sections import footprint
+
+_COLLAPSED = 1e-13  # a cell's measure, over that of a cube as long as its largest component
 
 
 def has_density(cell: Cell) -> bool:
@@ -16,7 +18,7 @@ def has_density(cell: Cell) -> bool:
     return cell.period == cell.dimension and bool(beams) and all(beam.section for beam in beams)
 
 
-def relative_densities(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:
+def relative_densities(cell: Cell, values: Mapping[str, ArrayLike]) -> np.ndarray:
     """Σ A L / V in 3D, and the covered fraction of the plane in 2D, over arrays of the parameters.
 
     Overlaps at the nodes count twice. It is NaN where the cell has collapsed.
@@ -33,7 +35,7 @@ def relative_densities(cell: Cell, values: Mapping[str, Any]) -> np.ndarray:
                 chord = end - start + np.subtract(beam.cells[1], beam.cells[0]) @ basis
                 filled = filled + np.linalg.norm(chord, axis=-1) * sizes[beam.section]
         volume = np.abs(np.linalg.det(basis))
-        return np.where(volume > 1e-13 * np.abs(basis).max(axis=(-2, -1)) ** d, filled / volume, np.nan)
+        return np.where(volume > _COLLAPSED * np.abs(basis).max(axis=(-2, -1)) ** d, filled / volume, np.nan)
 
 
 def relative_density(cell: Cell) -> float | None:

@@ -47,6 +47,7 @@ def snap_to_special_values(cell: Cell, values: Mapping[str, Expr], rounded: Sequ
 
 
 def _root_near(generic: Survey, name: str, number: float) -> str | None:
+    """The closed form of the special value that `number` is the rounding of, if it has one."""
     from ..algebra.field import TooLarge
     from ..homogenization.exact import promising_derivation
     from .special_values import special_values_of_each
@@ -55,9 +56,8 @@ def _root_near(generic: Survey, name: str, number: float) -> str | None:
         values = special_values_of_each(promising_derivation(generic))
     except TooLarge:
         return None
-    near = (
-        v
-        for v in values
-        if v.parameter == name and abs(v.number - number) <= 4 * _ROUNDING * max(abs(number), 1)
-    )
-    return next((value.text for value in near if value.exact), None)
+    for value in values:
+        is_near = abs(value.number - number) <= 4 * _ROUNDING * max(abs(number), 1)
+        if value.parameter == name and value.exact and is_near:
+            return value.text
+    return None

@@ -8,7 +8,7 @@ import pytest
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.softness import survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.lattice.expression import float_evaluator
 from compiler.lattice.parser import parse
 from compiler.lattice.reading import catalogue_names

@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.softness import survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network, member_network
 from compiler.mechanics.rows import float_rows
 

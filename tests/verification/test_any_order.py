@@ -9,7 +9,7 @@ from lattices import random_body
 
 import compiler
 from compiler.api import cell_of
-from compiler.homogenization.softness import survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network
 from compiler.runtime.tensors import PUBLIC, moduli_up_to
 from compiler.verification.bloch_check import bloch_error
