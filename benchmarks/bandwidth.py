@@ -10,7 +10,7 @@ import numpy as np
 
 import compiler
 from compiler.resources import TEMPLATES
-from compiler.runtime.grids import thread_count
+from compiler.runtime.threads import thread_count
 from compiler.runtime.toolchain import find_compiler
 
 from .timing import header, median_times, row
@@ -24,7 +24,7 @@ def streaming_fill(arrays: list[np.ndarray]) -> Callable[[], list]:
     with tempfile.TemporaryDirectory() as folder:
         source, path = Path(__file__).with_name("fill.c"), f"{folder}/fill.so"
         flags = ["-O2", "-march=native", "-shared", "-fPIC", "-pthread", f"-I{TEMPLATES}"]
-        subprocess.run([*find_compiler(), *flags, source, "-o", path], check=True)
+        subprocess.run([*find_compiler()[0], *flags, source, "-o", path], check=True)
         library = ffi.dlopen(path)
     return lambda: [library.fill(ffi.from_buffer("double[]", x), len(x), thread_count(None)) for x in arrays]
 

@@ -7,7 +7,7 @@ import compiler
 
 PACKAGE = Path(compiler.__file__).parent
 LAYERS = [
-    *("resources", "runtime", "extras", "files", "progress", "lattice", "algebra", "mechanics"),
+    *("resources", "runtime", "extras", "files", "progress", "threads", "lattice", "algebra", "mechanics"),
     *(
         "homogenization",
         "analysis",

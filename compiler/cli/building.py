@@ -10,6 +10,7 @@ from ..lattice.cell import Cell
 from ..lattice.reading import CATALOGUE, catalogue_names, read_cell
 from ..packaging import cache
 from ..runtime.errors import InputError
+from ..runtime.flags import target_text
 from ..runtime.kernels import Kernels, description_of
 from ..runtime.tensors import checked_order
 from .options import Commands, add_command, add_lattice_arguments, lattice_from, note
@@ -64,7 +65,7 @@ def _build(arguments: argparse.Namespace) -> None:
     check_destination(folder, module)
     kernels = _kernels(cell, arguments.method, arguments.order)
     paths = write_package(kernels, folder, module)
-    print(f"\n{description_of(kernels).summary}\n\nWrote {folder / module}/")
+    print(f"\n{description_of(kernels).summary}\n\n{target_text()}\nWrote {folder / module}/")
     for path in paths:
         print(f"  {path.stat().st_size / 1000:6.1f} kB  {path.name}")
     print(f"\nUse it from Python:\n\n  import sys; sys.path.insert(0, {str(folder)!r})")

@@ -13,6 +13,7 @@ from .. import __version__
 from ..lattice.reading import catalogue_names, own_file
 from ..progress import note, progress
 from ..runtime.errors import CompilerError, InputError, ToolchainError, suggestion
+from ..threads import thread_limit
 
 _COMMAND_MODULES = (
     "building",
@@ -38,7 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-            with nullcontext() if arguments.runs_until_stopped else progress("still working", logged=True):
+            waiting = (
+                nullcontext() if arguments.runs_until_stopped else progress("still working", logged=True)
+            )
+            with waiting, thread_limit(arguments.threads):
                 status = arguments.run(arguments) or 0
             sys.stdout.flush()
             return status

@@ -15,6 +15,7 @@ def add_command(
     commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], int | None]
 ) -> argparse.ArgumentParser:
     parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+    parser.add_argument("--threads", type=int, metavar="N", help="default: all the cores that are allowed")
     parser.set_defaults(run=run, runs_until_stopped=False)
     return parser
 

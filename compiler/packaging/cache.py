@@ -10,7 +10,7 @@ from ..resources import PACKAGE, TEMPLATES
 from ..runtime.bundle import Bundle, digest
 from ..runtime.errors import InputError, suggestion, warn
 from ..runtime.kernels import Kernels, description_of, restored
-from ..runtime.libraries import cache_folder, store
+from ..runtime.storage import cache_folder, mark_as_used, store
 
 METHODS = ("auto", "closed-form", "solve", "direct")
 # These shape no kernel.
@@ -45,6 +45,7 @@ def lookup(cell: Cell, method: str, order: int = 2) -> Kernels | None:
     """The cached kernels, or None if there are none or their entry is damaged."""
     if (text := _read(_entry(cell, method, order))) is None:
         return None
+    mark_as_used(cache_folder() / name)
     kernels = restored(*json.loads(text))
     for message in description_of(kernels).warnings:
         warn(message)

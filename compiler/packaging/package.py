@@ -10,7 +10,7 @@ from ..resources import PACKAGE, TEMPLATES
 from ..runtime.bundle import DESCRIPTION
 from ..runtime.errors import InputError
 from ..runtime.kernels import Kernels, library_of
-from ..runtime.libraries import write_whole
+from ..runtime.storage import write_whole
 
 
 def check_destination(folder: Path, module: str) -> None:

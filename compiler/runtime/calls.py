@@ -13,6 +13,7 @@ from .advice import settings_text, ways_out
 from .bundle import Bundle
 from .errors import ArgumentError, CriticalValueWarning, suggestion, warn
 from .grids import Shape
+from .threads import thread_count
 
 _CRITICAL, _OUT_OF_RANGE, _NO_MEMORY = 1, 2, 4
 _OPERATIONS_FOR_A_THREAD = 1e6  # with fewer, starting it costs more than it saves
@@ -55,7 +56,7 @@ class Call:
         self.library, self.description = library, library.description
         given = {unicodedata.normalize("NFKC", name): value for name, value in keywords.items()}
         self.out = given.pop("out", None)
-        self.threads = grids.thread_count(given.pop("threads", None))
+        self.threads = thread_count(given.pop("threads", None))
         known = self.description.parameters
         for name in given.keys() - known.keys():
             if name in ("order", "accurate"):

@@ -1,8 +1,6 @@
 """NumPy arrays as the strided operands of a C kernel. Nothing is ever broadcast out to full size."""
 
 import math
-import operator
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -46,14 +44,6 @@ def common_shape(shapes: Mapping[str, Shape]) -> Shape:
         raise InputError(
             f"these shapes do not broadcast: {listed}. For all combinations, use x[:, None]."
         ) from None
-
-
-def thread_count(threads: Any) -> int:
-    if threads is None:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not hasattr(threads, "__index__") or threads < 1:
-        raise InputError(f"threads must be a positive whole number, not {threads!r}")
-    return min(operator.index(threads), 1024)
 
 
 def new_result(grid: Shape, axes: Shape, in_rows: bool) -> np.ndarray:

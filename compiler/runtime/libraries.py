@@ -6,24 +6,21 @@ stale or truncated is ever loaded, and racing processes need no lock: each renam
 
 import os
 import sys
+from contextlib import nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import _cffi_backend
+
 from .bundle import Code, digest
-from .errors import warn
+from .errors import ToolchainError
+from .storage import cache_folder, mark_as_used, store
 
 if TYPE_CHECKING:
     from .toolchain import Build
 
 FLAGS = ("-std=gnu11", "-O2", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-pthread")
-
-
-def cache_folder() -> Path:
-    if given := os.environ.get("LATTICE_COMPILER_CACHE"):
-        return Path(given).expanduser().absolute()
-    usual = "~/Library/Caches" if sys.platform == "darwin" else os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(os.path.expanduser(usual), "lattice-compiler").absolute()
 
 
 @cache
@@ -51,13 +48,22 @@ def _stem(code: Code) -> str:
 
 def find_library(code: Code, folder: Path) -> Path | None:
     stem = _stem(code)
-    try:
+    with suppress(OSError):
         for name in os.listdir(folder):
-            if name.startswith(stem) and name == f"{stem}-{digest((folder / name).read_bytes())}.so":
+            is_whole = name.startswith(stem) and name == f"{stem}-{digest((folder / name).read_bytes())}.so"
+            if is_whole and not _why_it_does_not_load(folder / name):
+                mark_as_used(folder / name)
                 return folder / name
-    except OSError:
-        pass
     return None
+
+
+def _why_it_does_not_load(path: Path) -> str:
+    """A machine that shares the cache may have built it against a newer C library."""
+    try:
+        _cffi_backend.FFI().dlopen(str(path))
+    except OSError as error:
+        return str(error)
+    return ""
 
 
 def library_for(code: Code, home: Path | None = None, build: "Build | None" = None) -> Path:
@@ -67,40 +73,12 @@ def library_for(code: Code, home: Path | None = None, build: "Build | None" = No
             return found
     from .toolchain import Build
 
-    with build or Build(FLAGS) as job:
+    with nullcontext(build) if build else Build(FLAGS) as job:
         binary = job.link(code.files, code.units)
-    return store(f"{_stem(code)}-{digest(binary)}.so", binary)
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.urandom(8).hex()}.partial")
-    try:
-        draft.write_bytes(content)
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def store(name: str, content: bytes) -> Path:
-    """Put a file into the cache or, if that cannot be written, somewhere for this process alone."""
-    try:
-        write_whole(path := cache_folder() / name, content)
-    except OSError as error:
-        write_whole(path := _stand_in(cache_folder(), error.strerror) / name, content)
+    path = store(f"{_stem(code)}-{digest(binary)}.so", binary)
+    if reason := _why_it_does_not_load(path):
+        raise ToolchainError(
+            f"the library was compiled, but {reason}\nCheck that CC compiles for this machine, and that "
+            "LATTICE_COMPILER_CACHE is on a disk from which programs may run."
+        )
     return path
-
-
-@cache
-def _stand_in(folder: Path, reason: str) -> Path:
-    import atexit
-    import shutil
-    import tempfile
-
-    warn(
-        f"cannot write the cache {folder} ({reason}), so nothing is kept. "
-        "Set LATTICE_COMPILER_CACHE to a folder."
-    )
-    stand_in = tempfile.mkdtemp(prefix="lattice-compiler-")
-    atexit.register(shutil.rmtree, stand_in, ignore_errors=True)
-    return Path(stand_in)

@@ -3,6 +3,11 @@
 #ifndef LATTICE_SIMD_H
 #define LATTICE_SIMD_H
 
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || \
+    defined(__NO_SIGNED_ZEROS__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "These kernels need IEEE arithmetic. Compile them without -Ofast, -ffast-math and their parts."
+#endif
+
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>

@@ -13,7 +13,7 @@ from numpy._core._multiarray_umath import __cpu_features__
 
 import compiler
 from compiler.packaging import cache
-from compiler.runtime import libraries
+from compiler.runtime import libraries, storage
 from compiler.runtime.kernels import description_of, library_of
 
 COMPILERS = [name for name in ("gcc", "clang") if shutil.which(name)]
@@ -140,12 +140,12 @@ def test_the_cache_heals_and_never_serves_stale_code(python, tmp_path):
 def test_an_upgrade_or_another_processor_misses_the_cache(monkeypatch):
     kernels, cell = compiler.load("square"), compiler.read("square")._cell
     assert cache.lookup(cell, "auto") and libraries.find_library(
-        library_of(kernels).bundle.code, libraries.cache_folder()
+        library_of(kernels).bundle.code, storage.cache_folder()
     )
     monkeypatch.setattr(cache, "_own_code", lambda: "newer")
     monkeypatch.setattr(libraries, "processor", lambda: "another")
     assert not cache.lookup(cell, "auto") and not libraries.find_library(
-        library_of(kernels).bundle.code, libraries.cache_folder()
+        library_of(kernels).bundle.code, storage.cache_folder()
     )
 
 

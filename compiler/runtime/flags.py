@@ -1,0 +1,40 @@
+"""Which of the user's compiler flags are taken."""
+
+import os
+import re
+import shlex
+from collections.abc import Sequence
+
+# These let the compiler change results: by assuming no NaN, reordering sums, or flushing small numbers.
+_UNSAFE = re.compile(
+    r"-Ofast|-fast|-f(fast-math|unsafe-math-optimizations|finite-math-only|associative-math|reciprocal-math"
+    r"|no-signed-zeros|no-honor-nans|no-honor-infinities|approx-func|single-precision-constant)"
+    r"|-f?fp-model=(fast.*|aggressive)|-fdenormal-fp-math=(?!ieee).*|-mdaz-ftz|-mfpmath=.*387.*|-mpc(32|64)"
+)
+# Conda's environments ask for these, so that its packages run on any processor. Ours run only on this one.
+_CONDA_TARGETS = ("-march=nocona", "-march=core2")
+_CONDA_TUNING = "-mtune=haswell"
+
+
+def safe_words(variable: str) -> tuple[list[str], list[str]]:
+    """The words of that environment variable: those to use, and those that would make results wrong."""
+    words = shlex.split(os.environ.get(variable, ""))
+    if variable == "CFLAGS" and any(word in _CONDA_TARGETS for word in words):
+        words = [word for word in words if word not in (*_CONDA_TARGETS, _CONDA_TUNING)]
+    return [w for w in words if not _UNSAFE.fullmatch(w)], [w for w in words if _UNSAFE.fullmatch(w)]
+
+
+def chosen_target(words: Sequence[str]) -> str | None:
+    """The flag among `words` that names a processor."""
+    return next((word for word in reversed(words) if word.startswith(("-march=", "-mcpu="))), None)
+
+
+def target_text() -> str:
+    """What libraries are compiled for, in a sentence."""
+    for variable in ("CFLAGS", "CC"):
+        target = chosen_target(safe_words(variable)[0])
+        if target and not target.endswith("=native"):
+            return f"Compiled for {target}, as {variable} asks. This processor may be faster without it."
+    if any(word in _CONDA_TARGETS for word in os.environ.get("CFLAGS", "").split()):
+        return "Compiled for this processor, and not for the older one that conda's CFLAGS name."
+    return "Compiled for this processor."
