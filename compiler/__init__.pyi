@@ -23,12 +23,15 @@ from .samples.result import SampleResult as SampleResult
 from .samples.sample import Sample as Sample
 from .samples.sample import sample as sample
 from .sweeps.sweep import sweep as sweep
+from .waves.edges import EdgeModes as EdgeModes
+from .waves.edges import edge_modes as edge_modes
 from .waves.paths import BandPath as BandPath
 from .waves.paths import band_path as band_path
 from .waves.spectrum import BandGaps as BandGaps
 from .waves.spectrum import DensityOfStates as DensityOfStates
 from .waves.spectrum import band_gaps as band_gaps
 from .waves.spectrum import density_of_states as density_of_states
+from .waves.zero_modes import Scan as Scan
 from .waves.zero_modes import scan as scan
 
 __version__: str

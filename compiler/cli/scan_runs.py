@@ -10,9 +10,9 @@ from ..api import cell_of, load
 from ..files import replacing
 from ..runtime.errors import InputError
 from ..waves.spectrum import bases_over
-from ..waves.zero_modes import is_maxwell, scan
-from ..waves.zone_maps import zone_slices
-from ..waves.zone_plots import plot_phases, plot_zone
+from ..waves.zero_modes import may_be_maxwell, scan
+from ..waves.zone_maps import lowest_along_axis, zone_slices
+from ..waves.zone_plots import plot_axis, plot_phases, plot_zone
 from .options import lattice_from, note
 from .wave_tables import Request, check_destination, numbered, print_table, request_from, write_grid
 
@@ -24,11 +24,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _at_point(arguments: argparse.Namespace, request: Request) -> None:
-    result = scan(request.lattice, request.fixed)
+    result = scan(request.lattice, request.fixed, arguments.edge)
     text = json.dumps(result.to_dict(), allow_nan=False)
     if arguments.plot:
         title = f"{request.title}; zero modes: {result.zero_modes}"
-        plot_zone(arguments.plot, title, zone_slices(request.lattice, result))
+        if request.lattice.period == 1:
+            plot_axis(arguments.plot, title, lowest_along_axis(request.lattice, result))
+        else:
+            plot_zone(arguments.plot, title, zone_slices(request.lattice, result))
         note(f"wrote {arguments.plot}")
     if arguments.output not in (None, "-"):
         with replacing(arguments.output) as draft:
@@ -48,7 +51,14 @@ def _report_command(arguments: argparse.Namespace, supercell: np.ndarray | None)
         words += ["--set", f"{name}={value.partition(':')[0]}"]
     for mode in arguments.enrich:
         words += ["--enrich", mode]
+    for material in arguments.material:
+        words += ["--material", material]
+    if arguments.strip is not None:
+        words += ["--strip", str(arguments.strip)]
     text = arguments.supercell
+    if supercell is not None and arguments.strip is not None:
+        supercell = np.pad(supercell, (0, 1))
+        supercell[-1, -1] = 1
     if supercell is not None:
         rows = supercell @ _given_supercell(arguments) if text else supercell
         is_diagonal = (rows == np.diag(np.abs(np.diag(rows)))).all()
@@ -60,27 +70,27 @@ def _report_command(arguments: argparse.Namespace, supercell: np.ndarray | None)
 
 def _given_supercell(arguments: argparse.Namespace) -> np.ndarray:
     """The matrix that --supercell stands for, read off the bases."""
-    plain = argparse.Namespace(**vars(arguments) | {"enrich": [], "rank_deficiency": None})
+    plain = argparse.Namespace(**vars(arguments) | {"enrich": [], "rank_deficiency": None, "strip": None})
     large = cell_of(lattice_from(plain))
     plain.supercell = None
     small = cell_of(lattice_from(plain))
-    ratio = large.geometry(large.defaults)[0] @ np.linalg.inv(small.geometry(small.defaults)[0])
+    ratio = large.geometry(large.defaults)[0] @ np.linalg.pinv(small.geometry(small.defaults)[0])
     return np.rint(ratio).astype(int)
 
 
 def _over_grid(arguments: argparse.Namespace, request: Request) -> None:
     cell = cell_of(request.lattice)
-    if not is_maxwell(cell):
-        springs = sum(member.kind == "spring" for member in cell.members)
+    if not may_be_maxwell(cell):
         raise InputError(
-            "a scan over a grid gives the polarization, which needs springs alone, one for each unknown. "
-            f"{cell.name} has {springs} springs, {len(cell.members) - springs} other members and "
-            f"{sum(cell.freedoms)} unknowns. Scan one value at a time."
+            "a scan over a grid gives the polarization. That needs two or three translations, and springs or "
+            f"rigid members alone, with one for each unknown. {cell.name} has {len(cell.members)} members "
+            f"and {sum(cell.freedoms)} unknowns. Scan one value at a time."
         )
     kernels = load(request.lattice)
     bases = bases_over(kernels, cell, request.values)
     defined = ~np.isnan(bases[..., 0, 0])
     inside = {name: np.broadcast_to(x, defined.shape)[defined] for name, x in request.values.items()}
+    bases = bases[..., : cell.period]
     vectors = np.full(bases.shape[:-1], np.nan)
     vectors[defined] = kernels.polarization(**inside)
     vectors[np.abs(vectors) < 1e-12 * np.abs(bases).max(axis=-1)] = 0

@@ -37,6 +37,9 @@ def register(commands: Any) -> None:
     bands.add_argument("--max-frequency", metavar="OMEGA", help="the top of the plot")
     bands.add_argument("--no-gaps", action="store_true", help="skip the search for gaps")
     bands.add_argument("--no-model", action="store_true", help="leave the homogenized model out of the plot")
+    scan.add_argument(
+        "--edge", metavar="K", help="the reciprocal coordinate along the edges, or two in 3D (default: 0.2)"
+    )
     scan.add_argument("--format", choices=("text", "json"), default="text", help="default: text")
     scan.add_argument("-o", "--output", metavar="FILE", help=".json; for a grid, .csv or .npz")
 

@@ -85,9 +85,11 @@ def _turned(cell: Cell) -> Cell:
 
     # What the turn takes to zero is written as zero, since no later step could prove it.
     basis = [(*turn(row)[: index + 1], *[ZERO] * (space - index - 1)) for index, row in enumerate(cell.basis)]
+    from .tidying import tidied
+
     return replace(
         cell,
-        basis=tuple(basis),
+        basis=tuple(tidied(row, cell.parameters) for row in basis),
         positions=tuple(map(turn, cell.positions)),
         members=tuple(map(turned_member, cell.members)),
         modes=tuple(map(turned_mode, cell.modes)),
@@ -117,4 +119,4 @@ def _new_axes(cell: Cell) -> list[Vector] | None:
     if cell.dimension == 2:
         return [x, (-x[1], x[0])]
     z = (ZERO, ZERO, ONE) if is_flat else unit(cross(cell.basis[0], cell.basis[1]))
-    return [x, tuple(cross(z, x)), z]
+    return [x, unit(cross(z, x)), z]

@@ -5,7 +5,6 @@ row has unit size. A slender beam or a weak spring then cannot pass for a mechan
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -22,27 +21,36 @@ AT_GAMMA = 1e-5  # turns
 
 
 class Compatibility:
-    """Wave vectors are (points, d), in turns of the shortest basis, `change @ basis`."""
+    """Wave vectors are (points, d), in turns of the shortest basis, `change @ basis`. d is the period."""
 
     def __init__(self, cell: Cell, point: Mapping[str, float]) -> None:
-        network = member_network(replace(cell, modes=()))
-        rows, self.d = float_rows(network, point), cell.dimension
+        network = member_network(cell)
+        rows, self.d = float_rows(network, point), cell.period
         if not np.isfinite(rows.weights).all():
             raise InputError(
                 f"{cell.name} is not defined at these values: a joint has straightened, or a beam has turned "
                 "along its `up`. Set them exactly, with `fix` or `--set`."
             )
-        self.basis, self.change = rows.basis, reduction(rows.basis)
+        self.basis = rows.basis[:, : self.d]
+        self.change = reduction(self.basis)
         self.reciprocal = reciprocal(self.change @ self.basis)
         self.size = network.unknown_count
         acting = (rows.stiffness > 0) | network.rigid
         self.all_rows_act, self.row_count = bool(acting.all()), int(acting.sum())
+        self.rigid = network.rigid[acting]
+        self.is_rotation = network.translations.sum(axis=0) == 0
         kept = acting[rows.row]
         row, weights = (np.cumsum(acting) - 1)[rows.row[kept]], rows.weights[kept]
-        weights[:, self.d :] /= 2 * np.linalg.norm(rows.offsets, axis=1).mean()
+        weights[:, cell.dimension :] /= 2 * np.linalg.norm(rows.offsets, axis=1).mean()
         weights /= np.sqrt(np.bincount(row, (weights**2).sum(axis=1)))[row, None]
-        self._angles = rows.offsets[kept] @ self.reciprocal.T
+        self._angles = rows.periodic_offsets[kept] @ self.reciprocal.T
         self.reach = float(np.abs(self._angles).max(initial=0) / np.pi)  # of the longest member, in cells
+        # The cell of each term's node, counted from that of its row's first.
+        homes = (rows.periodic_offsets - rows.positions[rows.node, : self.d])[kept]
+        self._cells = np.rint((homes - homes[np.searchsorted(row, row)]) @ np.linalg.inv(self.basis)).astype(
+            int
+        )
+        self._row = row
         entries = row[:, None] * self.size + rows.columns[kept]
         terms = np.broadcast_to(np.arange(len(row))[:, None], entries.shape)
         self._assembly = sparse.csr_array(
@@ -55,6 +63,30 @@ class Compatibility:
         if slope is not None:
             phases *= 1j * self._angles[:, slope, None]
         return (self._assembly @ phases).T.reshape(len(turns), self.row_count, self.size)
+
+    def _powers(self, axis: int) -> np.ndarray:
+        """For each term, by how many cells along that translation it follows the first of its row."""
+        lowest = np.zeros(self.row_count, dtype=int)
+        np.minimum.at(lowest, self._row, self._cells[:, axis])
+        return self._cells[:, axis] - lowest[self._row]
+
+    def span(self, axis: int) -> int:
+        """The degree of `polynomial`."""
+        return int(self._powers(axis).max(initial=1))
+
+    def polynomial(self, axis: int, turns: np.ndarray) -> np.ndarray:
+        """C as a polynomial, (powers, rows, unknowns), in the factor along that translation of the file.
+
+        `turns` are the reciprocal coordinates along the other translations.
+        """
+        powers = self._powers(axis)
+        phases = np.exp(2j * np.pi * np.delete(self._cells, axis, axis=1) @ turns)
+        by_power = phases[:, None] * (powers[:, None] == np.arange(self.span(axis) + 1))
+        return (self._assembly @ by_power).T.reshape(-1, self.row_count, self.size)
+
+    def cartesian(self, q: np.ndarray) -> np.ndarray:
+        """C at the Cartesian wave vectors `q`."""
+        return self.matrix(q @ np.linalg.inv(self.reciprocal))
 
     def _chunks(self, turns: np.ndarray) -> Iterator[np.ndarray]:
         step = max(1, _CHUNK_ENTRIES // (self.row_count * self.size))

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..api import LatticeLike, cell_of
 from ..lattice.cell import Cell
 from ..lattice.settings import checked_point
+from ..mechanics.network import member_network
+from ..progress import progress
 from ..runtime.errors import OutOfReach
 from ..runtime.waves.polarization import polarization_of
+from ..runtime.waves.rigid_polarization import polarization_with_rigid_parts
 from .compatibility import Compatibility
+from .edges import EdgeModes, edge_coordinates, modes_across
 from .paths import coordinates_text
 from .zero_set import denominator, empty_set, find_zero_set
 from .zone import inverse_of, reduction, wrapped
@@ -20,31 +24,53 @@ from .zone import inverse_of, reduction, wrapped
 _MOST_UNKNOWNS = 1000
 _MOST_SAMPLES = 12
 _MOST_LISTED = 24
+_MOST_UNKNOWNS_FOR_EDGES = 300  # in all the cells that a member spans; unless the edges are asked for
+_USUAL_EDGE = (0.2, 0.3)  # reciprocal coordinates along an edge that no symmetry singles out
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The zero modes at q ≠ 0. Wave vectors are in reciprocal-lattice coordinates, within (-1/2, 1/2]."""
+    """The zero modes at q ≠ 0, as `scan` finds them. Print it, or take its `to_dict()`.
+
+    Wave vectors are in reciprocal-lattice coordinates, within (-1/2, 1/2], and p counts the translations.
+
+    Attributes:
+        name, values: the lattice's name, and the values of all its parameters.
+        zero_modes: "none", "points", "lines", "planes" or "everywhere": the largest kind present.
+        points: the isolated zero modes, with both q and -q, (count, p).
+        samples: a few of those on the lines or planes, (count, p).
+        supercell: the smallest that holds the commensurate points, (p, p), or None.
+        polarization: Kane and Lubensky's R_T, Cartesian, (p,), or None.
+        edges: the `EdgeModes` across each translation. It is empty for a large cell.
+    """
 
     name: str
-    values: dict[str, float]  # of all the parameters
-    zero_modes: str  # "none", "points", "lines", "planes" or "everywhere": the largest kind present
-    points: np.ndarray  # (count, d), the isolated zero modes, with both q and -q
-    samples: np.ndarray  # (count, d), a few of those on the lines or planes
-    supercell: np.ndarray | None  # (d, d), the smallest that holds the commensurate points
-    polarization: np.ndarray | None  # (d,), Kane and Lubensky's R_T, Cartesian
+    values: dict[str, float]
+    zero_modes: str
+    points: np.ndarray
+    samples: np.ndarray
+    supercell: np.ndarray | None
+    polarization: np.ndarray | None
     _remark: str = field(default="", repr=False)
+    edges: tuple[EdgeModes, ...] = ()
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Plain lists and numbers, ready for JSON."""
-        arrays = {key: getattr(self, key) for key in ("points", "samples", "supercell", "polarization")}
-        return {"name": self.name, "values": dict(self.values), "zero_modes": self.zero_modes} | {
-            key: None if array is None else array.tolist() for key, array in arrays.items()
+        found: dict[str, object] = {
+            "name": self.name,
+            "values": dict(self.values),
+            "zero_modes": self.zero_modes,
         }
+        for key in ("points", "samples", "supercell", "polarization"):
+            found[key] = None if (array := getattr(self, key)) is None else array.tolist()
+        return found | {"edges": [modes.to_dict() for modes in self.edges]}
 
     def __str__(self) -> str:
         settings = ", ".join(f"{name} = {value:.6g}" for name, value in self.values.items())
-        lines = [self.name + f" ({settings})" * bool(settings), f"Zero modes at q ≠ 0: {self.zero_modes}"]
+        lines = [
+            f"{self.name} ({settings})" if settings else self.name,
+            f"Zero modes at q ≠ 0: {self.zero_modes}",
+        ]
         if len(self.points):
             lines.append("  Isolated points, in reciprocal-lattice coordinates:")
             for turns, common in zip(self.points[:_MOST_LISTED], denominator(self.points)):
@@ -69,17 +95,30 @@ class Scan:
             lines.append(
                 "Polarization: not defined (it needs a Maxwell lattice of springs, with no zero modes)"
             )
+        if any(len(modes.factors) for modes in self.edges):
+            lines += ["Zero modes of the edges:", *(f"  {modes}" for modes in self.edges)]
         return "\n".join(lines)
 
 
-def scan(lattice: LatticeLike, values: Mapping[str, Any] | None = None) -> Scan:
-    """Search the whole zone for zero modes, at the defaults or at `values`. It needs no build.
+def scan(
+    lattice: LatticeLike, values: Mapping[str, float | str] | None = None, edge: ArrayLike | str | None = None
+) -> Scan:
+    """Search the whole zone for zero modes. It needs no build.
 
-    Print the result, or take its `to_dict()`.
+    Args:
+        lattice: a `Lattice`, a catalogue name or a path.
+        values: parameters' names, each with a number. The rest take their defaults.
+        edge: the reciprocal coordinates along the edges at which their zero modes are given, as in
+            `edge_modes`. By default they are 0.2, and in 3D (0.2, 0.3).
+
+    Example:
+        >>> compiler.scan("kagome", {"phi0": 0}).zero_modes
+        'lines'
     """
     cell = cell_of(lattice)
-    d, point = cell.dimension, checked_point(cell, values)
+    d, point = cell.period, checked_point(cell, values)
     system = Compatibility(cell, point)
+    along_edges = np.array(_USUAL_EDGE[: d - 1]) if edge is None else edge_coordinates(edge, d)
     if system.all_rows_act and _is_one_welded_body(cell):
         zeros = empty_set(d)
     elif system.row_count >= system.size > _MOST_UNKNOWNS:
@@ -88,7 +127,8 @@ def scan(lattice: LatticeLike, values: Mapping[str, Any] | None = None) -> Scan:
             "If it repeats a smaller cell, scan that one."
         )
     else:
-        zeros = find_zero_set(system)
+        with progress("searching the zone for zero modes"):
+            zeros = find_zero_set(system)
     kind = (
         "everywhere" if zeros.dimension == d else ("none", "points", "lines", "planes")[zeros.dimension + 1]
     )
@@ -103,7 +143,13 @@ def scan(lattice: LatticeLike, values: Mapping[str, Any] | None = None) -> Scan:
         )
     polarization = _polarization(cell, point, system) if kind == "none" else None
     supercell = smallest_supercell(points, system.basis)
-    return Scan(cell.name, point, kind, points, samples[:_MOST_SAMPLES], supercell, polarization, remark)
+    edges: tuple[EdgeModes, ...] = ()
+    if edge is not None or system.size * max(map(system.span, range(d))) <= _MOST_UNKNOWNS_FOR_EDGES:
+        with progress("finding the zero modes of the edges"):
+            edges = tuple(modes_across(system, axis, along_edges) for axis in range(d))
+    return Scan(
+        cell.name, point, kind, points, samples[:_MOST_SAMPLES], supercell, polarization, remark, edges
+    )
 
 
 def _in_given_basis(turns: np.ndarray, to_given: np.ndarray) -> np.ndarray:
@@ -140,11 +186,11 @@ def _is_one_welded_body(cell: Cell) -> bool:
     """Whether beams join all the nodes of all the cells, which then can only move as a whole."""
     links: dict[int, list[tuple[int, np.ndarray]]] = {}
     for member in cell.members:
-        if member.kind == "beam":
+        if member.record.turns_nodes:
             (a, b), offset = member.nodes, np.subtract(member.cells[1], member.cells[0])
             links.setdefault(a, []).append((b, offset))
             links.setdefault(b, []).append((a, -offset))
-    places, queue, loops = {0: np.zeros(cell.dimension, dtype=int)}, [0], set()
+    places, queue, loops = {0: np.zeros(cell.period, dtype=int)}, [0], set()
     for node in queue:
         for other, offset in links.get(node, []):
             if other not in places:
@@ -152,7 +198,7 @@ def _is_one_welded_body(cell: Cell) -> bool:
                 queue.append(other)
             loops.add(tuple((places[node] + offset - places[other]).tolist()))
     return len(places) == len(cell.positions) and _reach_every_cell(
-        np.array(list(loops)).reshape(-1, cell.dimension)
+        np.array(list(loops)).reshape(-1, cell.period)
     )
 
 
@@ -170,26 +216,44 @@ def _reach_every_cell(translations: np.ndarray) -> bool:
     return True
 
 
-def is_maxwell(cell: Cell) -> bool:
-    return all(m.kind == "spring" for m in cell.members) and len(cell.members) == sum(cell.freedoms)
+def may_be_maxwell(cell: Cell) -> bool:
+    """Whether all but its rigid members are springs, and there are enough but not surely too many."""
+    network = member_network(cell)
+    is_spring = np.array([names == ("stretch",) for names in network.strain_names for _ in names])
+    elastic = network.row_count - network.rigid.sum()
+    enough = elastic <= network.unknown_count <= network.row_count
+    return cell.period > 1 and bool(enough and (is_spring | network.rigid).all())
 
 
 def _polarization(cell: Cell, point: Mapping[str, float], system: Compatibility) -> np.ndarray | None:
-    """With no zero modes every line of the zone has the same winding, so one that is far from Γ will do."""
-    if not is_maxwell(cell):
+    if not may_be_maxwell(cell):
         return None
-    basis, positions = system.change @ system.basis, cell.geometry(point)[1]
+    basis = system.change @ system.basis
+    springs_only = all(m.record.is_strut and not m.record.turns_nodes for m in cell.members)
+    if springs_only and len(cell.members) == system.row_count == system.size:
+        vector = _polarization_of_springs(cell, point, system, basis)
+    else:
+        vector = polarization_with_rigid_parts(
+            system.cartesian, system.basis, system.rigid, system.is_rotation
+        )
+    vector[np.abs(vector) < 1e-12 * np.abs(basis).max()] = 0
+    return None if np.isnan(vector).any() else vector + 0.0
+
+
+def _polarization_of_springs(
+    cell: Cell, point: Mapping[str, float], system: Compatibility, basis: np.ndarray
+) -> np.ndarray:
+    """With no zero modes every line of the zone has the same winding, so one that is far from Γ will do."""
+    positions = cell.geometry(point)[1][:, : cell.period]
     nodes = np.array([member.nodes for member in cell.members]).T
     cells = np.array([member.cells for member in cell.members]).transpose(1, 0, 2) @ inverse_of(system.change)
     # Moving the nodes into one cell keeps the polynomial's degree low.
     homes = np.floor(positions @ np.linalg.inv(basis)).astype(int)
-    (vector,) = polarization_of(
-        lambda q: system.matrix(q[:, 0] @ basis.T / (2 * np.pi))[:, None],
+    return polarization_of(
+        lambda q: system.cartesian(q[:, 0])[:, None],
         basis[None],
         (positions - homes @ basis)[None],
         nodes,
         cells + homes[nodes],
-        [(0.4142, 0.3183)[: cell.dimension - 1]],
-    )
-    vector[np.abs(vector) < 1e-12 * np.abs(basis).max()] = 0
-    return None if np.isnan(vector).any() else vector + 0.0
+        [(0.4142, 0.3183)[: cell.period - 1]],
+    )[0]

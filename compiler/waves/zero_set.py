@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compatibility import Compatibility, distance_to_gamma
+from .compatibility import AT_GAMMA, Compatibility, distance_to_gamma
+from .edges import modes_across
 from .zone import Mesh, wrapped
 
 _GENERIC = np.array([[0.2718, 0.1414, 0.3873], [-0.4142, 0.3183, 0.1732], [0.1098, -0.4472, -0.2885]])
 _NEAR_GAMMA = 0.03  # turns; within it, a branch that is soft enough cannot be told from a line of zero modes
 _LARGEST_DENOMINATOR = 60
+# Points along each axis of the first mesh, by the operations that one singular value costs.
+_MESHES = {2: ((2e4, 72), (1e6, 36), (np.inf, 12)), 3: ((1e4, 24), (2e6, 12), (np.inf, 6))}
 
 
 class ZeroSet(NamedTuple):
@@ -26,6 +29,8 @@ def empty_set(d: int, dimension: int = -1) -> ZeroSet:
 
 def find_zero_set(system: Compatibility) -> ZeroSet:
     d = system.d
+    if d == 1:
+        return _zeros_of_a_rod(system)
     if system.row_count < system.size or (system.lowest(_GENERIC[:, :d]) < 1e-13).all():
         return empty_set(d, d)
     effort = int(np.clip(1.5e5 / (system.size * system.row_count), 8, 120))
@@ -45,13 +50,23 @@ def find_zero_set(system: Compatibility) -> ZeroSet:
     return ZeroSet(dimension, isolated, zeros[extended], near_miss)
 
 
+def _zeros_of_a_rod(system: Compatibility) -> ZeroSet:
+    """Along one axis they are roots of a polynomial, and need no search."""
+    modes = modes_across(system, 0, np.zeros(0))
+    if modes.everywhere:
+        return empty_set(1, 1)
+    in_bulk = modes.factors[np.array(modes.sides, dtype=str) == "bulk"]
+    turns = np.angle(in_bulk)[:, None] / (2 * np.pi)
+    turns = _snapped(system, turns[distance_to_gamma(turns) > AT_GAMMA])
+    isolated = _distinct(system, np.vstack([turns, -turns]), mirrored=False)
+    return ZeroSet(0 if len(isolated) else -1, isolated, np.zeros((0, 1)))
+
+
 def _seeds(system: Compatibility, effort: int) -> tuple[np.ndarray, float]:
     """The softest points of a mesh, and of small shells about Γ, whose neighbourhood no mesh resolves."""
     d, cost = system.d, system.size**2 * system.row_count
-    if d == 2:
-        count = (72 if cost < 2e4 else 36 if cost < 1e6 else 12) * int(np.clip(system.reach / 2 + 0.5, 1, 4))
-    else:
-        count = (24 if cost < 1e4 else 12 if cost < 2e6 else 6) * int(np.clip(system.reach / 2 + 0.5, 1, 2))
+    count = next(points for limit, points in _MESHES[d] if cost < limit)
+    count *= int(np.clip(system.reach / 2 + 0.5, 1, 4 if d == 2 else 2))  # long members make finer features
     mesh = Mesh((count,) * d)
     lowest, distance = system.lowest(mesh.turns), distance_to_gamma(mesh.turns)
     chosen = []

@@ -11,6 +11,7 @@ from .zero_set import zeros_in_plane
 from .zone import into_first_zone, neighbours, reciprocal, reduction, wigner_seitz
 
 _MOST_MARKS = 2500
+_PIXELS = ((24, 161), (96, 61), (np.inf, 31))  # along each axis, by the number of unknowns
 
 
 class Slice(NamedTuple):
@@ -26,10 +27,26 @@ class Slice(NamedTuple):
     is_flat: bool  # whether the whole slice consists of zero modes
 
 
+class Axis(NamedTuple):
+    """The zone of a rod."""
+
+    q: np.ndarray
+    lowest: np.ndarray
+    points: np.ndarray  # the q of its zero modes
+
+
+def lowest_along_axis(lattice: LatticeLike, result: Scan) -> Axis:
+    cell = cell_of(lattice)
+    width = 2 * np.pi / cell.geometry(result.values)[0][0, 0]
+    q = np.linspace(-width / 2, width / 2, 401)
+    lowest = load(lattice).bands(q[:, None], accurate=True, **result.values)[:, 0]
+    return Axis(q, 0 * q if result.zero_modes == "everywhere" else lowest, result.points[:, 0] * width)
+
+
 def zone_slices(lattice: LatticeLike, result: Scan) -> list[Slice]:
     """One slice in 2D. In 3D three, of constant q_z, which pass through isolated zero modes if they can."""
     cell, kernels = cell_of(lattice), load(lattice)
-    system, d = Compatibility(cell, result.values), cell.dimension
+    system, d = Compatibility(cell, result.values), cell.period
     rows = reciprocal(system.basis)
     centres, corners, _ = wigner_seitz(rows)
     shifts = np.vstack([np.zeros(d), neighbours(d)]) @ reduction(rows) @ rows
@@ -37,7 +54,7 @@ def zone_slices(lattice: LatticeLike, result: Scan) -> list[Slice]:
     points = points[_inside(points, centres)]
     top = np.abs(corners).max(axis=0)
     heights = [0.0] if d == 2 else _heights(np.abs(points[:, 2]) / top[2], centres, top[2])
-    count = (161 if system.size <= 24 else 61 if system.size <= 96 else 31) // (d - 1) | 1
+    count = next(points for most, points in _PIXELS if system.size <= most) // (d - 1) | 1
     x, y = (np.linspace(-reach, reach, count) for reach in top[:2])
     to_turns = np.linalg.inv(system.reciprocal)
     slices = []

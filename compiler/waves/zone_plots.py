@@ -6,11 +6,22 @@ from typing import Any
 import numpy as np
 
 from ..present.canvas import BLUE, GREEN, INK, ORANGE, new_figure, plain
-from .zone_maps import Slice
+from .zone_maps import Axis, Slice
 
 _PHASE_COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", "#f0e442", "#7f3c8d", "#8c564b")
 _UNDEFINED = "#e4e4e4"
 _MARK = "#ff3b1f"
+
+
+def plot_axis(file: str, title: str, zone: Axis) -> None:
+    with new_figure(5.4, 3.6, file) as figure:
+        axes = figure.subplots()
+        axes.plot(zone.q, zone.lowest, color=BLUE)
+        if len(zone.points):
+            axes.plot(zone.points, 0 * zone.points, "o", color=_MARK, label="zero modes", clip_on=False)
+            axes.legend()
+        axes.set(xlabel="$q_x$", ylabel=r"lowest frequency $\omega$", ylim=(0, None))
+        axes.set_title(plain(title), fontsize=10, wrap=True)
 
 
 def plot_zone(file: str, title: str, slices: list[Slice]) -> None:

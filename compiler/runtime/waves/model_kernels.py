@@ -5,26 +5,111 @@ from numpy.typing import ArrayLike
 
 from ..base import KernelBase
 from ..calls import Call, Keyword
-from ..errors import InputError
+from ..engines import engine_is_available
+from ..errors import InputError, warn
 from ..grids import real_array
+from ..tensors import MAX_ORDER
+
+_MOST_COMPILED_UNKNOWNS = 300  # the engine factors a dense cell problem in every lane, which LAPACK does once
 
 
 class ModelWaveKernels(KernelBase):
     def model_bands(self, q: ArrayLike, /, *, order: int = 2, **p: Keyword) -> np.ndarray:
-        """The homogenized model's frequencies at `order` 0 or 2, (…, d + number of θ); NaN where ω² < 0."""
-        from .model_waves import model_bands
+        """The homogenized model's frequencies, ascending, (…, branches). They are NaN where ω² < 0.
 
-        if order not in (0, 2):
-            raise InputError(f"order must be 0 or 2, not {order!r}")
+        There is a branch for each axis of space, for the twist of a rod in 3D, and for each θ. Those that
+        rigid members remove are inf. It warns where the order is too low for the lattice's softest branches.
+
+        Args:
+            q: Cartesian wave vectors, (…, p).
+            order: of the model: 0, 2, or an even number up to the kernels' own `order`.
+
+        Example:
+            >>> compiler.load("kagome").model_bands([[0.1, 0], [0.2, 0]]).shape
+            (2, 2)
+        """
+        from .model_waves import branch_count, model_bands
+
+        order, facts = self._checked_model_order(order), self._description
+        q = real_array(q, "q", (self._period,))
+        is_usual = (
+            order <= 2 and not facts.bands.rigid_rows and facts.bands.unknowns == facts.tensors["Y0"][0]
+        )
+        if (
+            is_usual
+            and facts.bands.unknowns <= _MOST_COMPILED_UNKNOWNS
+            and engine_is_available("model_bands")
+        ):
+            with Call(self._library, p) as call:
+                if not np.isfinite(q).all():
+                    raise InputError("q must be finite")
+                shapes, cost = [(branch_count(call),), ()], 500 * branch_count(call) * facts.bands.unknowns
+                omega, massless = call.run(
+                    "model_bands", order, {"q": (q, 1)}, shapes, [call.out, None], cost, engine="model_bands"
+                )
+                if not (massless == 1).any():
+                    return omega
+                call.quiet = True
         with Call(self._library, p) as call:
-            return model_bands(call, real_array(q, "q", (self._period,)), order)
+            return model_bands(call, q, order)
+
+    def _checked_model_order(self, order: int) -> int:
+        facts = self._description
+        if order not in range(0, MAX_ORDER + 1, 2):
+            raise InputError(
+                f"order must be 0 or 2, or a higher even number up to {MAX_ORDER}; not {order!r}"
+            )
+        if order > facts.order:
+            raise InputError(f"these kernels are of order {facts.order}. Use load(lattice, order={order}).")
+        if facts.model_order > max(order, 2):
+            needed = facts.model_order
+            warn(
+                f"{facts.name}: its softest branches need a model of order {needed}, so at order {order} "
+                f"they may be wrong however long the waves are. Use load(lattice, order={needed}) and "
+                f"model_bands(q, order={needed})."
+            )
+        return int(order)
 
     def polarization(self, /, **p: Keyword) -> np.ndarray:
-        """Kane and Lubensky's R_T, Cartesian, (…, d).
+        """Kane and Lubensky's R_T, Cartesian, (…, p). Zero modes gather on the edges that it points to.
 
-        It is NaN unless this is a Maxwell lattice with no zero mode at q ≠ 0.
+        It is NaN unless this is a Maxwell lattice of springs with no zero mode at q ≠ 0, and for a rod. Rigid
+        members of any kind may be among the springs, and those that are redundant are not counted.
+
+        Example:
+            >>> compiler.load("deformed_kagome").polarization(x1=[-0.1, 0.1]).shape
+            (2, 2)
         """
         from .polarization import polarization
 
         with Call(self._library, p) as call:
             return polarization(call)
+
+    def compatibility(self, q: ArrayLike, /, **p: Keyword) -> np.ndarray:
+        """C(q), complex, (…, strains, unknowns): the members' strains for a wave of each unknown.
+
+        A node at x moves by its entries times exp(i q·x), and each strain has that phase at its member's
+        centre. The rows are those of `member_forces`, but a beam has them for each of its `segments`, and the
+        unknowns are those of `bands`. No stiffness enters.
+
+        Args:
+            q: Cartesian wave vectors, (…, p). A complex one is a wave that grows or decays.
+
+        Example:
+            >>> compiler.load("kagome").compatibility([0.3, 0.5j]).shape
+            (6, 6)
+        """
+        from .bloch import Rows, Topology, in_chunks
+
+        is_complex = np.iscomplexobj(q)
+        vectors = real_array(np.real(np.asarray(q)) if is_complex else q, "q", (self._period,))
+        if is_complex:
+            vectors = vectors + 1j * np.imag(np.asarray(q))
+        topology = Topology(self._description.bands)
+
+        def compute(rows: Rows, chunk: np.ndarray) -> list[np.ndarray]:
+            return [rows.matrix(chunk)[:, : topology.elastic]]
+
+        with Call(self._library, p) as call:
+            shape = (topology.elastic, topology.size)
+            return in_chunks(call, vectors, [(shape, np.complex128)], compute, topology)[0]

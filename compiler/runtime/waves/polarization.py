@@ -4,15 +4,20 @@ Along a line in the zone, det C(q) is a polynomial in exp(i q·a), and its windi
 roots inside the unit circle. Counting roots stays right however close to the circle they come.
 """
 
+import sys
 from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
 
 from ..calls import Call
+from ..description import BandFacts
+from ..engines import engine_is_available
 from .bloch import Rows, Topology, in_chunks
+from .rigid_polarization import polarization_with_rigid_parts
 
 # Where the lines cross the other axes, in turns. The other half of the zone mirrors these.
+# engines/polarization.c has the same.
 _ONE_AXIS = (0.0019, 0.0113, 0.0571, 0.127, 0.203, 0.281, 0.357, 0.431, 0.5)
 _CROSSINGS: dict[int, Sequence[tuple[float, ...]]] = {
     2: [(x,) for x in (*_ONE_AXIS, 0.031, 0.091, 0.163, 0.241, 0.319, 0.394, 0.467)],
@@ -20,30 +25,58 @@ _CROSSINGS: dict[int, Sequence[tuple[float, ...]]] = {
 }
 _ON_THE_CIRCLE = 1e-13
 _NEGLIGIBLE = 1e-12
+_MOST_COMPILED_UNKNOWNS, _MOST_COEFFICIENTS = 64, 2000
 
 
 def polarization(call: Call) -> np.ndarray:
-    d, facts = call.description.kinematics.space, call.description.bands
+    p, facts = call.description.kinematics.period, call.description.bands
+    is_square = facts.springs_only and facts.elastic_rows == facts.unknowns
+    if is_square and _suits_the_engine(facts) and engine_is_available("polarization"):
+        cost = 1e5 + 100 * facts.unknowns**3
+        return call.run(
+            "polarization", 0, {}, [(p,)], [call.out], cost, engine="polarization", homogenizes=False
+        )[0]
     t = Topology(facts)
-    maxwell = facts.springs_only and t.elastic == t.size
+    is_rigid = np.isin(np.arange(t.elastic), t.rigid)
+    is_spring = np.repeat((np.array(facts.strains) == 1) & (np.array(facts.ends) == 2), facts.strains)
+    is_counted = (
+        p > 1 and t.elastic >= t.size >= (~is_rigid).sum() and (is_spring[: t.elastic] | is_rigid).all()
+    )
 
     def compute(rows: Rows, q: np.ndarray) -> list[np.ndarray]:
-        if not maxwell:
+        if not is_counted:
             return [np.full(q.shape, np.nan)]
-        ends = t.first_end[: t.elastic] + np.array([[0], [1]])
-        acts = rows.stiffness[:, : t.elastic] > 0
-        acts[:, t.rigid] = True
-        vector = polarization_of(
-            lambda vectors: rows.matrix(vectors)[..., : t.elastic, :] * acts[..., None],
-            rows.basis,
-            rows.positions,
-            t.end_nodes[ends],
-            t.end_cells[ends],
-            _CROSSINGS[d],
+        acts = (rows.stiffness[:, : t.elastic] > 0) | is_rigid
+
+        def matrix(vectors: np.ndarray) -> np.ndarray:
+            return rows.matrix(vectors)[..., : t.elastic, :] * acts[..., None]
+
+        basis = rows.basis[..., :p]
+        if is_square:
+            ends = t.first_end[: t.elastic] + np.array([[0], [1]])
+            nodes, cells = t.end_nodes[ends], t.end_cells[ends]
+            return [
+                polarization_of(matrix, basis, rows.positions[..., :p], nodes, cells, _CROSSINGS[p]) + 0 * q
+            ]
+        is_rotation = np.arange(t.size) - np.repeat(t.first[:-1], np.diff(t.first)) >= rows.basis.shape[-1]
+        if not rows.defined[0]:
+            return [np.full(q.shape, np.nan)]
+        own = acts[0]
+        vector = polarization_with_rigid_parts(
+            lambda vectors: matrix(vectors[:, None])[:, 0, own], basis[0], is_rigid[own], is_rotation
         )
         return [vector + 0 * q]
 
-    return in_chunks(call, np.zeros(d), [((d,), np.float64)], compute, t, 16)[0]
+    # The method for rigid parts adapts to each point, so it takes them one at a time.
+    weight = 16 if is_square or not is_counted else sys.maxsize
+    return in_chunks(call, np.zeros(p), [((p,), np.float64)], compute, t, weight)[0]
+
+
+def _suits_the_engine(facts: BandFacts) -> bool:
+    """It interpolates det C over the whole zone, which pays for small cells with short members."""
+    cells = np.array(facts.end_cells[: 2 * facts.elastic_rows])
+    degrees = np.abs(cells[::2] - cells[1::2]).sum(axis=0)
+    return facts.unknowns <= _MOST_COMPILED_UNKNOWNS and (degrees + 1).prod() <= _MOST_COEFFICIENTS
 
 
 def polarization_of(
@@ -62,7 +95,8 @@ def polarization_of(
     d, inverse = basis.shape[-1], np.linalg.pinv(basis)
     # With phases at the nodes and the springs' midpoints, the determinant has a further factor.
     fractional = positions @ inverse
-    dipole = d * fractional.sum(axis=1) - (fractional[:, nodes] + cells).sum(axis=(1, 2)) / 2
+    freedoms = nodes.shape[1] // positions.shape[1]  # of each node
+    dipole = freedoms * fractional.sum(axis=1) - (fractional[:, nodes] + cells).sum(axis=(1, 2)) / 2
     lowest_power = cells.min(axis=0).sum(axis=0) + dipole
     windings = np.empty((len(basis), d))
     for axis, degree in enumerate(np.abs(cells[0] - cells[1]).sum(axis=0)):

@@ -1,0 +1,73 @@
+"""The homogenized model's frequencies, against the lattice's own."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from lattices import random_body
+
+import compiler
+from compiler.runtime.waves import model_kernels
+
+CASES = Path(__file__).parents[1] / "cases"
+DIRECTION = np.array([0.6, -0.8, 0.3])
+
+
+def body(d, p, **options):
+    tables = random_body(2, d, p, **options)
+    return compiler.Lattice(**tables, masses={name: 1 + index for index, name in enumerate(tables["nodes"])})
+
+
+BODIES = {
+    "solid": lambda: body(2, 2),
+    "rod": lambda: body(3, 1, kind="mixed"),
+    "plate": lambda: body(3, 2, kind="beams", parameters=1),
+}
+
+
+@pytest.mark.parametrize("name", BODIES)
+@pytest.mark.parametrize(("order", "size"), [(0, 0.01), (2, 0.04), (4, 0.08), (6, 0.24)])
+def test_each_order_gains_two_powers(name, order, size):
+    lattice = BODIES[name]()
+    kernels = compiler.load(lattice, "solve", order=6)
+    q = np.outer([size, size / 2], DIRECTION[: lattice.period])
+    model = kernels.model_bands(q, order=order)
+    errors = np.abs(model / kernels.bands(q, accurate=True)[:, : model.shape[1]] - 1).max(axis=1)
+    assert np.log2(errors[0] / errors[1]) > order + 1.6
+
+
+@pytest.mark.parametrize("order", [0, 2])
+@pytest.mark.parametrize("name", [*BODIES, "enriched", "honeycomb", "square"])
+def test_the_engine_agrees_with_numpy(name, order, monkeypatch):
+    if name in BODIES:
+        kernels = compiler.load(BODIES[name](), "solve", order=6)
+    else:
+        kernels = compiler.load(compiler.read("kagome").enrich("theta") if name == "enriched" else name)
+    q = np.random.default_rng(0).normal(size=(11, kernels.A0().shape[-1])) / 3
+    q[0] = 0
+    values = {key: x + np.linspace(0, 0.05, 11) for key, x in list(kernels.parameters.items())[:1]}
+    compiled = kernels.model_bands(q, order=order, **values)
+    monkeypatch.setattr(model_kernels, "engine_is_available", lambda _: False)
+    np.testing.assert_allclose(compiled, kernels.model_bands(q, order=order, **values), rtol=1e-8, atol=1e-9)
+
+
+def test_a_branch_without_mass_is_infinite():
+    chain = compiler.Lattice(
+        basis=[[1, 0, 0]], nodes={"A": [0, 0, 0]}, springs=[{"nodes": ["A", "A"], "cell": [1]}]
+    )
+    np.testing.assert_allclose(compiler.load(chain).model_bands([0.01], order=0), [0, 0, 0.01, np.inf])
+
+
+@pytest.mark.parametrize(
+    ("case", "branch", "expected"), [("free_curvature", 0, 1.8252e-6), ("sliding_fibre", 1, 4.000e-4)]
+)
+def test_soft_branches_need_the_fourth_order(case, branch, expected):
+    kernels = compiler.load(CASES / f"{case}.toml", "solve", order=4)
+    assert kernels.model_bands([0.02, 0], order=4)[branch] == pytest.approx(expected, rel=2e-3)
+    with pytest.warns(compiler.CompilerWarning, match="need a model of order 4"):
+        assert kernels.model_bands([0.02, 0])[branch] != pytest.approx(expected, rel=0.1)
+
+
+def test_an_order_that_was_not_built():
+    with pytest.raises(compiler.CompilerError, match=r"load\(lattice, order=4\)"):
+        compiler.load("kagome").model_bands([0.1, 0], order=4)
