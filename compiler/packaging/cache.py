@@ -45,7 +45,6 @@ def lookup(cell: Cell, method: str, order: int = 2) -> Kernels | None:
     """The cached kernels, or None if there are none or their entry is damaged."""
     if (text := _read(_entry(cell, method, order))) is None:
         return None
-    mark_as_used(cache_folder() / name)
     kernels = restored(*json.loads(text))
     for message in description_of(kernels).warnings:
         warn(message)
@@ -69,6 +68,7 @@ def _read(name: str) -> bytes | None:
         checksum, _, text = (cache_folder() / name).read_bytes().partition(b"\n")
     except OSError:
         return None
+    mark_as_used(cache_folder() / name)
     return text if checksum == digest(name, text).encode() else None
 
 
