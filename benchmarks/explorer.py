@@ -8,8 +8,9 @@ from tests.explorer.browsing import browser_tab, control, find_chromium, wait_un
 from .timing import duration, header, row
 
 MOVES = 30
-# The clock starts at the key's own time stamp. It stops a frame after the numbers, the picture and both
-# plots have been painted. The command is the last thing that the server sends.
+# The clock starts at the key's own time stamp. The command is the last thing that the server sends. The
+# first reading is at the end of the frame that completes the texts, the picture and both plots, since a
+# message waits for the painting. The second is at the start of the next frame, when that is on the screen.
 _TIMER = """() => {
     const frame = () => new Promise(requestAnimationFrame)
     const models = ["bands", "polar"].map((name) => Bokeh.documents[0].get_model_by_name(name))
@@ -21,8 +22,10 @@ _TIMER = """() => {
             watcher.disconnect()
             await frame()
             await Promise.all(plots.map((plot) => plot.ready))
-            await frame()
-            resolve(performance.now() - start)
+            const shown = frame().then(() => performance.now() - start)
+            const channel = new MessageChannel()
+            channel.port1.onmessage = async () => resolve([performance.now() - start, await shown])
+            channel.port2.postMessage(null)
         })
         watcher.observe(document.getElementById("explore_command"), {childList: true})
     })
@@ -30,7 +33,7 @@ _TIMER = """() => {
 
 
 def redraw_times(name: str, parameter: str) -> np.ndarray:
-    """In seconds, for each of MOVES steps of the slider, with the motion playing."""
+    """Both readings in seconds, (MOVES, 2), for steps of the slider with the motion playing."""
     times = []
     with compiler.explore(name) as explorer, browser_tab() as tab:
         tab.goto(explorer.url)
@@ -40,15 +43,15 @@ def redraw_times(name: str, parameter: str) -> np.ndarray:
             tab.wait_for_timeout(50)
             tab.evaluate(_TIMER)
             tab.keyboard.press("ArrowRight")
-            times.append(tab.evaluate("window.redrawn") / 1000)
-    return np.array(times)
+            times.append(tab.evaluate("window.redrawn"))
+    return np.array(times) / 1000
 
 
 def main() -> None:
     if not find_chromium():
         print("Skipped: there is no Chromium on the PATH, or in CHROMIUM.")
         return
-    header("Slider", "Median redraw", "Nine in ten within", "Slowest")
+    header("Slider", "Median until painted", "Nine in ten within", "Median until the next frame")
     for name, parameter in (("kagome", "phi0"), ("kagome", "k"), ("octet", "radius")):
-        times = redraw_times(name, parameter)
-        row(f"{name}, `{parameter}`", *map(duration, np.quantile(times, [0.5, 0.9, 1])))
+        painted, shown = redraw_times(name, parameter).T
+        row(f"{name}, `{parameter}`", *map(duration, [*np.quantile(painted, [0.5, 0.9]), np.median(shown)]))

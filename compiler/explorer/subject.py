@@ -14,6 +14,8 @@ from ..mechanics.network import Network, elastic_network
 from ..runtime.kernels import Kernels
 from .background import Job
 
+_STRUTS = 96  # in a 2D picture: fewer than `draw` shows, since each is painted again in each frame
+
 
 @dataclass(frozen=True)
 class Mark:
@@ -56,7 +58,7 @@ class Subject:
     @cached_property
     def patch(self) -> Patch:
         """Chosen once, so that no member comes or goes as a slider moves."""
-        return make_patch(self.cell, self.cell.defaults, None)
+        return make_patch(self.cell, self.cell.defaults, None, _STRUTS)
 
     @cached_property
     def usual_view(self) -> tuple[float, float]:
@@ -69,7 +71,7 @@ class Subject:
 
     @cached_property
     def wave_patch(self) -> Patch:
-        return make_patch(self.wave_cell, self.cell.defaults, None)
+        return make_patch(self.wave_cell, self.cell.defaults, None, _STRUTS)
 
     @cached_property
     def kernels(self) -> Job[Kernels]:

@@ -71,8 +71,13 @@ class Patch:
         return self.triangles if is_sheet else self.triangles[:0]
 
 
-def make_patch(cell: Cell, point: Mapping[str, float], cells: int | Sequence[int] | None) -> Patch:
-    """The members whose middles lie in so many `cells`, or by default in a window that shows the pattern."""
+def make_patch(
+    cell: Cell, point: Mapping[str, float], cells: int | Sequence[int] | None, struts: int = _STRUTS_IN_2D
+) -> Patch:
+    """The members whose middles lie in so many `cells`, or by default in a window that shows the pattern.
+
+    The window on a 2D lattice holds about so many `struts`.
+    """
     basis, positions = cell.geometry(point)
     basis, across = basis[:, : cell.period], positions[:, cell.period :]
     fractions = positions[:, : cell.period] @ np.linalg.inv(basis)
@@ -87,7 +92,7 @@ def make_patch(cell: Cell, point: Mapping[str, float], cells: int | Sequence[int
             edges = 2 * edges
         copies = _copies(cell, fractions, np.zeros(3), edges)
     elif cell.period == cell.dimension == 2:
-        area = abs(np.linalg.det(basis)) * max(_STRUTS_IN_2D / len(cell.members), 4)
+        area = abs(np.linalg.det(basis)) * max(struts / len(cell.members), 4)
         sides = np.maximum(np.sqrt(area * np.array([_ASPECT, 1 / _ASPECT])), np.abs(basis).sum(axis=0))
         edges = np.diag(sides) @ np.linalg.inv(basis)
         copies = _copies(cell, fractions, 0.5 - edges.sum(axis=0) / 2, edges)

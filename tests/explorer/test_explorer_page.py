@@ -112,20 +112,17 @@ def test_the_kagome_s_sliders_special_values_and_bands(visit, cli):
     assert "--band" in words and cli(*words[3:]).returncode == 0
 
 
-def test_names_stay_text_a_rod_has_bands_and_a_3d_lattice_turns(visit):
+def test_names_stay_text_a_chain_has_bands_and_a_3d_lattice_turns(visit):
     name = "<img src=x onerror=alert(1)> {{ 7*7 }} $$x$$ </script>"
-    springs = [{"nodes": [name, name], "cell": cell} for cell in ([1, 0], [0, 1])]
-    tab = visit(compiler.Lattice(name=name, basis=[[1, 0], [0, 1]], nodes={name: [0, 0]}, springs=springs))
+    springs = [{"nodes": [name, name], "cell": [1]}]
+    tab = visit(compiler.Lattice(name=name, basis=[[1]], nodes={name: [0]}, springs=springs))
     assert tab.text_content("#name") == name and name in tab.text_content("#report")
     assert not tab.locator("img").count()
     assert "none" in tab.text_content("#parameters_note")
 
-    choose(tab, "lattices", "warren_truss")
-    wait_for_text(tab, "#name", "warren_truss")
-    wait_until_ready(tab)
     assert "along x" in tab.text_content("#polar_absent") and not tab.text_content("#bands_absent")
-    click_bands(tab, 0.5, 0.05)
-    wait_for_text(tab, "#caption", "band 1 at")
+    click_bands(tab, 1 / 3, 1.0)  # ω = 2 sin(q/2), on the way from 0 to π
+    wait_for_text(tab, "#caption", "band 1 at q = 1.047, ω = 1")
 
     choose(tab, "lattices", "simple_cubic")
     wait_for_text(tab, "#name", "simple_cubic")

@@ -121,20 +121,28 @@ class Picture {
       }
     }
     if (scene.solid) marks.sort((a, b) => a.depth + a.layer.lift - b.depth - b.layer.lift)
-    const isHazy = scene.solid && !scene.layers.some((layer) => layer.shape === "panel")
+    const isHazy = !scene.layers.some((layer) => layer.shape === "panel")
+    let inUse = null // setting a colour is slow, so a layer in 2D does it once
     for (const { layer, corners, depth, size } of marks) {
-      const light = scene.solid && layer.shape === "panel" ? lighting(corners, scene.lamp) : 1
-      const haze = isHazy ? (HAZE * (1 - depth)) / 2 : 0
-      const colour = hazy(layer.colour.map((part) => part * light), haze)
       const places = corners.map(([x, y]) => [width / 2 + zoom * x, height / 2 - zoom * y])
+      if (!scene.solid) {
+        if (layer !== inUse) takeColour(pen, layer.shape, hazy(layer.colour, 0))
+        inUse = layer
+        paintMark(pen, layer.shape, places, size)
+        continue
+      }
+      const light = layer.shape === "panel" ? lighting(corners, scene.lamp) : 1
+      const haze = isHazy ? (HAZE * (1 - depth)) / 2 : 0
       // A thick bar gets a dark rim, which parts it from those behind it.
-      const hasRim = scene.solid && layer.shape === "line" && size > RIMMED
+      const hasRim = layer.shape === "line" && size > RIMMED
       if (hasRim) {
         pen.lineCap = "butt"
-        paintMark(pen, "line", places, size, hazy(layer.colour.map((part) => 0.55 * part), haze))
+        takeColour(pen, "line", hazy(layer.colour.map((part) => 0.55 * part), haze))
+        paintMark(pen, "line", places, size)
         pen.lineCap = "round"
       }
-      paintMark(pen, layer.shape, places, hasRim ? size - 2.5 : size, colour)
+      takeColour(pen, layer.shape, hazy(layer.colour.map((part) => part * light), haze))
+      paintMark(pen, layer.shape, places, hasRim ? size - 2.5 : size)
     }
     if (scene.solid) paintCompass(pen, this.camera(), height)
   }
@@ -144,14 +152,17 @@ function hazy(colour, haze) {
   return `rgb(${colour.map((part) => Math.round(part + (255 - part) * haze))})`
 }
 
-function paintMark(pen, shape, places, size, colour) {
+function takeColour(pen, shape, colour) {
+  pen.strokeStyle = colour
+  pen.fillStyle = shape === "ring" ? "white" : colour
+}
+
+function paintMark(pen, shape, places, size) {
   pen.beginPath()
   if (shape === "dot" || shape === "ring") pen.arc(...places[0], size / 2, 0, 2 * Math.PI)
   else for (const [x, y] of places) pen.lineTo(x, y)
   if (shape === "panel") pen.closePath()
   if (shape === "dashes") pen.setLineDash([5, 4])
-  pen.strokeStyle = colour
-  pen.fillStyle = shape === "ring" ? "white" : colour
   pen.lineWidth = shape === "ring" ? size / 5 : size
   if (shape !== "line" && shape !== "dashes") pen.fill()
   if (shape !== "dot" && size) pen.stroke()
