@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 
 from ..lattice.values import constant
+from ..progress import note
 from ..runtime.errors import InputError
-from .options import add_command, add_lattice_arguments, lattice_from, note
+from .options import add_command, add_lattice_arguments, lattice_from
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 
 from ..api import cell_of
+from ..progress import note
 from .drawing import add_motion_arguments, values_and_mechanism, view_from
-from .options import add_command, add_lattice_arguments, lattice_from, note
+from .options import add_command, add_lattice_arguments, lattice_from
 
 
 def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
