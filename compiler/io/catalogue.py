@@ -10,12 +10,12 @@ from ..api import Lattice, lattice_of
 from ..lattice.schema import make_cell
 from ..present.wording import counted
 from ..runtime.errors import CompilerError, warn
-from .conversion import convert, convert_many
+from .conversion import convert
 from .drawing import Record
 from .options import CellLike, Options, make_options
 from .output import writable, writing
 from .source import Source, one_line
-from .table import Row, add_constants, table_row, write_csv
+from .table import Row, add_constants, table_rows, write_csv
 
 _MOST_WARNINGS = 20
 _BATCH_RECORDS, _BATCH_BYTES = 200, 1 << 20
@@ -83,10 +83,9 @@ class Catalogue:
         ) as progress:
             records, count = self._records(), 0
             while batch := self._next_batch(records):
-                converted = convert_many([record for _, record in batch], self._options)
                 start, share = progress.n, (file.position - progress.n) / len(batch)
-                for done, ((number, record), result) in enumerate(zip(batch, converted), 1):
-                    yield table_row(number, record.name, result)
+                for done, row in enumerate(table_rows(batch, self._options), 1):
+                    yield row
                     progress.set_description_str(counted(count + done, "record"), refresh=False)
                     progress.update(start + int(done * share) - progress.n)
                 count += len(batch)

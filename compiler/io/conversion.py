@@ -65,7 +65,8 @@ def _structure(record: Record, drawing: Drawing, net: Net, options: Options, log
         raise InputError(f"it has {len(net.nodes)} distinct nodes, and the limit is {MAX_NODES}")
     ends, cells = net.struts.ends, net.struts.cells
     geometry = snap(drawing, net.box, net.nodes, options.tolerance is None, log)
-    lengths = np.linalg.norm(geometry.chords(ends, cells), axis=1)
+    chords = geometry.chords(ends, cells)
+    lengths = np.sqrt((chords * chords).sum(axis=1))
     if lengths.min() <= 1e-9 * lengths.max():
         nodes = drawing.named(net.nodes[ends[lengths.argmin()]])
         raise InputError(f"rounding leaves no length to the strut between {nodes}. Raise --tolerance.")
@@ -76,8 +77,11 @@ def _structure(record: Record, drawing: Drawing, net: Net, options: Options, log
         beams = Beams(radii, density, _material(drawing, options, log))
     elif not geometry.regular:
         geometry = straighten(geometry, ends, cells, net.box, log)
+        chords = geometry.chords(ends, cells)
     labels = [drawing.labels[node] for node in net.nodes.tolist()]
-    return Structure(one_line(record.name) or "lattice", labels, geometry, ends, cells, net.whole, beams)
+    return Structure(
+        one_line(record.name) or "lattice", labels, geometry, ends, cells, chords, net.whole, beams
+    )
 
 
 def _material(drawing: Drawing, options: Options, log: Log) -> Material:

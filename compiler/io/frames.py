@@ -1,79 +1,89 @@
-"""K0 alone, for a welded frame of round struts that holds together.
+"""K0 alone, for many welded frames of round struts that each hold together.
 
-Such a frame has no mechanism, so it needs none of the general recipe's ranks or exact expressions. They would
-take most of the time that a catalogue's record has.
+Such a frame has no mechanism, so it needs none of a survey's ranks or exact expressions. They would take
+most of the time that a catalogue's record has.
 """
 
-import math
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..runtime.mandel import MANDEL
+from ..lattice.cell import Member, Section
+from ..lattice.expression import Expr, array_evaluator
+from ..lattice.members.beam import beam
+from ..lattice.parser import to_expression
+from ..lattice.sections import beam_properties
 from .structure import Structure
+from .strut_rows import StrutRows, all_chords, strut_rows
 
 MAX_UNKNOWNS = 1500
-_LEAST_PIVOT = 1e-9  # of its diagonal entry. Below it, the general recipe must judge the digits.
+_LEAST_PIVOT = 1e-9  # of its diagonal entry. Below it, a survey must judge the digits.
 
 
-def _unit_strains(d: int) -> np.ndarray:
-    strains = np.zeros((len(MANDEL[d]), 3, 3))
-    for strain, (i, j) in zip(strains, MANDEL[d]):
-        strain[i, j] = strain[j, i] = 1 if i == j else math.sqrt(0.5)
-    return strains
+@cache
+def _round_beam(d: int) -> dict[str, Expr]:
+    """The stiffnesses of an imported beam, in terms of E, nu and radius."""
+    E, nu, radius = (to_expression(name, [name]) for name in ("E", "nu", "radius"))
+    member = Member("beam", (), (), (), (("E", E), ("nu", nu)), Section("circle", (("radius", radius),)))
+    return {name: x for name, x in beam_properties(member, d).items() if name != "GA"}
 
 
-_STRAINS = {d: _unit_strains(d) for d in (2, 3)}
-# A 2D frame is a 3D one that stays in its plane.
-_FREEDOMS = {2: np.array([0, 1, 5]), 3: np.arange(6)}
-_CROSS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1).reshape(3, 9)
+def _beam_rows(frames: Sequence[Structure], counts: Sequence[int]) -> StrutRows:
+    chords = all_chords(frames)
+    beams = [frame.beams for frame in frames if frame.beams]
+    E, nu = np.repeat([each.material for each in beams], counts, axis=0).T
+    evaluate = array_evaluator({"E": E, "nu": nu, "radius": np.concatenate([each.radii for each in beams])})
+    properties = {name: evaluate(x) for name, x in _round_beam(chords.shape[1]).items()}
+    up = np.eye(3)[np.abs(chords).argmin(axis=1)].T  # any axis clear of a round strut will do
+    return strut_rows(
+        beam, chords, properties | {"GA": None, "one": 1, "up_x": up[0], "up_y": up[1], "up_z": up[2]}
+    )
 
 
-def frame_stiffness(structure: Structure) -> np.ndarray | None:
-    """K0, or None where this short way is not safe."""
-    basis, beams = structure.geometry.float_basis, structure.beams
-    d = len(basis)
-    width = len(_FREEDOMS[d])
-    size = len(structure.labels) * width
-    if beams is None or not structure.whole or size > MAX_UNKNOWNS:
-        return None
-    chords = np.zeros((len(beams.radii), 3))
-    chords[:, :d] = structure.geometry.chords(structure.ends, structure.cells)
-    rows = _weighted_rows(chords, beams.radii, *beams.material)
-    imposed = rows[:, :, 1, :3] @ (_STRAINS[d] @ chords.T).T
-    rows = rows[..., _FREEDOMS[d]].reshape(len(rows), 6, 2 * width)
-    ends = structure.ends
+def is_plain_frame(structure: Structure) -> bool:
+    d = structure.dimension
+    return bool(structure.beams) and structure.whole and len(structure.labels) * 3 * (d - 1) <= MAX_UNKNOWNS
+
+
+def frame_stiffnesses(frames: Sequence[Structure]) -> list[np.ndarray | None]:
+    """K0 of plain frames of one dimension, or None for each that has too few digits for this short way."""
+    d, counts = frames[0].dimension, [len(frame.ends) for frame in frames]
+    bounds = np.cumsum([0, *counts])
+    _, weights, imposed = _beam_rows(frames, counts)
+    width, strain_count = weights.shape[3], imposed.shape[2]
+    rows = weights.reshape(len(weights), -1, 2 * width)
+    # Each strut's stiffness, with its loads as further columns.
+    blocks = rows.mT @ np.concatenate([rows, imposed], axis=2)
+    ends = np.concatenate([frame.ends for frame in frames])
     unknowns = (ends[:, :, None] * width + np.arange(width)).reshape(len(ends), -1)
-    places = (unknowns[:, :, None] * size + unknowns[:, None]).ravel()
-    stiffness = np.bincount(places, (rows.mT @ rows).ravel(), size * size).reshape(size, size)
-    loads = np.zeros((size, imposed.shape[2]))
-    np.add.at(loads, unknowns, rows.mT @ imposed)
-    # The first node is held, against translation only.
-    factor, shifts, failed = lapack.dposv(stiffness[d:, d:].T, -loads[d:], lower=True)
-    if failed or (factor.diagonal() ** 2 < _LEAST_PIVOT * stiffness.diagonal()[d:]).any():
+    shifts = np.zeros((len(ends), 2 * width, strain_count))
+    is_safe = np.zeros(len(frames), dtype=bool)
+    for index, frame in enumerate(frames):
+        own = slice(bounds[index], bounds[index + 1])
+        relaxed = _relaxed(blocks[own], unknowns[own], len(frame.labels) * width, d)
+        if relaxed is not None:
+            shifts[own], is_safe[index] = relaxed[unknowns[own]], True
+    strains = imposed + rows @ shifts
+    volumes = np.abs(np.linalg.det([frame.geometry.float_basis for frame in frames]))
+    K0 = np.add.reduceat(strains.mT @ strains, bounds[:-1]) / volumes[:, None, None]
+    values = np.linalg.eigvalsh(np.nan_to_num(K0))
+    is_safe &= values[:, 0] > _LEAST_PIVOT * values[:, -1]
+    return [each if safe else None for each, safe in zip(K0, is_safe)]
+
+
+def _relaxed(blocks: np.ndarray, unknowns: np.ndarray, size: int, d: int) -> np.ndarray | None:
+    """The nodes' motions under each unit strain, (size, strains). The first node is held, but may turn."""
+    ends = unknowns.shape[1]
+    columns = np.empty((len(blocks), blocks.shape[2]), dtype=int)
+    columns[:, :ends], columns[:, ends:] = unknowns, range(size, size + blocks.shape[2] - ends)
+    length = size + blocks.shape[2] - ends
+    places = unknowns[:, :, None] * length + columns[:, None]
+    system = np.bincount(places.ravel(), blocks.ravel(), size * length).reshape(size, length)
+    stiffness, loads = system[d:, d:size], system[:, size:]
+    factor, shifts, failed = lapack.dposv(stiffness.T, loads[d:], lower=True)
+    if failed or (factor.diagonal() ** 2 < _LEAST_PIVOT * stiffness.diagonal()).any():
         return None
-    shifts = np.vstack([np.zeros((d, shifts.shape[1])), shifts])
-    strains = (imposed + rows @ shifts[unknowns]).reshape(-1, shifts.shape[1])
-    K0 = strains.T @ strains / abs(np.linalg.det(basis))
-    values = np.linalg.eigvalsh(K0)
-    return K0 if values[0] > _LEAST_PIVOT * values[-1] else None
-
-
-def _weighted_rows(chords: np.ndarray, radii: np.ndarray, E: float, nu: float) -> np.ndarray:
-    """(struts, 6 strains, 2 ends, 6 freedoms), so that a strut's energy is half the sum of their squares.
-
-    Stretch and sway are at right angles, so they share three rows; and so do twist and bending.
-    """
-    lengths = np.linalg.norm(chords, axis=1)[:, None, None]
-    tangents = chords / lengths[:, 0]
-    along = tangents[:, :, None] * tangents[:, None]
-    across = np.eye(3) - along
-    stretch = np.sqrt(E * math.pi * radii[:, None, None] ** 2 / lengths)
-    bend = stretch * radii[:, None, None] / 2
-    sway = math.sqrt(12) * bend
-    rows = np.zeros((len(chords), 6, 2, 6))
-    rows[:, :3, 1, :3] = stretch * along + sway / lengths * across
-    rows[:, 3:, 1, 3:] = bend * (across + along / math.sqrt(1 + nu))
-    rows[:, :, 0] = -rows[:, :, 1]
-    rows[:, :3, :, 3:] = (sway / 2 * (tangents @ _CROSS).reshape(-1, 3, 3))[:, :, None]
-    return rows
+    loads[:d], loads[d:] = 0, -shifts
+    return loads

@@ -13,6 +13,7 @@ LARGEST = 1e15
 FULL_DIGITS = 13  # later digits are the noise of floating point
 COARSEST = 4e-3  # a last place above this share of the cell is a designer's choice, not a rounding
 
+_PLACES = np.array([10.0**-places for places in range(FULL_DIGITS)])
 _DECIMAL = re.compile(r"[-+]?(?=\.?[0-9])([0-9]*)\.?([0-9]*)(?:[eE]([-+]?[0-9]{1,3}))?")
 _RATIO = re.compile(r"([-+]?[0-9]{1,9})/([1-9][0-9]{0,8})")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e"})
@@ -69,12 +70,13 @@ def numeral_array(words: list[str]) -> np.ndarray:
     except ValueError:
         return np.array([numeral(word) for word in words]).reshape(-1, 3)
     lengths, point = np.strings.str_len(texts), np.strings.find(texts, b".")
-    bare = np.strings.replace(texts, b".", b"") if len(words) else texts
+    significant = np.strings.str_len(np.strings.lstrip(texts, b"0."))
     numerals = np.empty((len(words), 3))
     numerals[:, 0] = values
-    numerals[:, 1] = 10.0 ** np.where(point < 0, 0, point + 1 - lengths)
-    numerals[:, 2] = np.strings.str_len(np.strings.lstrip(bare, b"0"))
-    for index in np.flatnonzero(~np.strings.isdigit(bare) | (lengths > FULL_DIGITS)).tolist():
+    numerals[:, 1] = _PLACES.take(np.where(point < 0, 0, lengths - point - 1), mode="clip")
+    numerals[:, 2] = significant - (point >= lengths - significant)
+    is_plain = np.strings.strip(texts, b"0123456789.") == b""
+    for index in np.flatnonzero(~is_plain | (lengths > FULL_DIGITS)).tolist():
         numerals[index] = numeral(words[index])
     return numerals
 

@@ -55,8 +55,13 @@ class Structure:
     geometry: Geometry
     ends: np.ndarray  # (struts, 2)
     cells: np.ndarray  # (struts, d)
+    chords: np.ndarray  # (struts, d)
     whole: bool  # whether it is one part, which meets its copies in every direction
     beams: Beams | None  # None for springs
+
+    @property
+    def dimension(self) -> int:
+        return self.geometry.shape.dimension
 
     @property
     def links(self) -> list[tuple[int, int, tuple[int, ...]]]:

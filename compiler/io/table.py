@@ -1,7 +1,7 @@
 """A record's row in a catalogue's table, and the table as CSV."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
@@ -11,55 +11,74 @@ from ..files import spreadsheet_text
 from ..homogenization.survey import survey_at
 from ..mechanics.network import elastic_network
 from ..runtime.errors import CompilerError
-from .drawing import Log
-from .frames import frame_stiffness
+from .conversion import convert_many
+from .drawing import Log, Record
+from .frames import frame_stiffnesses, is_plain_frame
+from .options import Options
 from .source import one_line
 from .structure import Structure
+from .trusses import Verdict, is_small_truss, truss_verdicts
 
 Row = dict[str, Any]
 _FIRST = (
     *("record", "name", "dimension", "nodes", "struts", "density"),
     *("class", "periodic_mechanisms", "affine_mechanisms"),
 )
+_LONGEST_MESSAGE = 4000
 _LAST = ("warning", "error")
 _CONSTANTS = ("E1", "E2", "E3", "G12", "G13", "G23", "nu12", "nu13", "nu21", "nu23", "nu31", "nu32", "bulk")
 
 
-def table_row(number: int, name: str, converted: tuple[Structure, Log] | CompilerError) -> Row:
-    """The row of a record, or of the error that it gave."""
-    row: Row = dict.fromkeys((*_FIRST, *_CONSTANTS, "K0")) | dict.fromkeys(_LAST, "")
-    row |= {"record": number, "name": one_line(name)}
-    if isinstance(converted, CompilerError):
-        row["error"] = str(converted)
-    else:
-        try:
-            row |= _results(*converted)
-        except (CompilerError, np.linalg.LinAlgError) as error:
-            row["error"] = str(error)
-    return row | {key: one_line(row[key], 4000) for key in _LAST}
+def table_rows(records: Sequence[tuple[int, Record]], options: Options) -> Iterator[Row]:
+    """A row for each numbered record, in floating point. The constants are left to `add_constants`."""
+    converted = convert_many([record for _, record in records], options)
+    structures = {i: each[0] for i, each in enumerate(converted) if not isinstance(each, CompilerError)}
+    verdicts = _plain_verdicts(structures)
+    for index, ((number, record), result) in enumerate(zip(records, converted)):
+        row: Row = dict.fromkeys((*_FIRST, *_CONSTANTS, "K0")) | dict.fromkeys(_LAST, "")
+        row |= {"record": number, "name": one_line(record.name)}
+        if isinstance(result, CompilerError):
+            row["error"] = str(result)
+        else:
+            try:
+                row |= _results(*result, verdicts.get(index))
+            except (CompilerError, np.linalg.LinAlgError) as error:
+                row["error"] = str(error)
+        yield row | {key: one_line(row[key], _LONGEST_MESSAGE) for key in _LAST}
 
 
-def _results(structure: Structure, log: Log) -> Row:
-    """Homogenize in floating point. The constants are left to `add_constants`."""
-    row: Row = {
-        "dimension": structure.geometry.shape.dimension,
+def _plain_verdicts(structures: Mapping[int, Structure]) -> dict[int, Verdict | None]:
+    """Those that need no survey."""
+    verdicts: dict[int, Verdict | None] = {}
+    for d in (2, 3):
+        alike = {index: structure for index, structure in structures.items() if structure.dimension == d}
+        if frames := {index: each for index, each in alike.items() if is_plain_frame(each)}:
+            for index, K0 in zip(frames, frame_stiffnesses(list(frames.values()))):
+                verdicts[index] = None if K0 is None else Verdict("classical", 0, 0, K0)
+        if trusses := {index: each for index, each in alike.items() if is_small_truss(each)}:
+            verdicts.update(zip(trusses, truss_verdicts(list(trusses.values()))))
+    return verdicts
+
+
+def _results(structure: Structure, log: Log, verdict: Verdict | None) -> Row:
+    doubts: list[str] = []
+    if verdict is None:
+        cell = structure.rounded_cell()
+        survey = survey_at(elastic_network(cell), cell.defaults)
+        strains, softness, doubts = survey.layout.strain_count, survey.softness, survey.doubts()
+        # The other fields are mechanisms, on which K0 is zero.
+        K0 = survey.recipe.K0[:strains, :strains].copy()
+        verdict = Verdict(softness.kind, softness.periodic, softness.affine, K0)
+    return {
+        "dimension": structure.dimension,
         "nodes": len(structure.labels),
         "struts": len(structure.ends),
         "density": structure.beams.density if structure.beams else None,
-        "warning": "; ".join(log.warnings),
-    }
-    if (K0 := frame_stiffness(structure)) is not None:
-        return row | {"class": "classical", "periodic_mechanisms": 0, "affine_mechanisms": 0, "K0": K0}
-    cell = structure.rounded_cell()
-    survey = survey_at(elastic_network(cell), cell.defaults)
-    strains, softness = survey.layout.strain_count, survey.softness
-    return row | {
-        "class": softness.kind,
-        "periodic_mechanisms": softness.periodic,
-        "affine_mechanisms": softness.affine,
-        # The other fields are mechanisms, on which K0 is zero.
-        "K0": survey.recipe.K0[:strains, :strains].copy(),
-        "warning": "; ".join([*log.warnings, *survey.doubts()]),
+        "class": verdict.kind,
+        "periodic_mechanisms": verdict.periodic,
+        "affine_mechanisms": verdict.affine,
+        "K0": verdict.K0,
+        "warning": "; ".join([*log.warnings, *doubts]),
     }
 
 

@@ -10,6 +10,7 @@ from test_import_drawings import LATTICES, clipped, saved, survey
 
 import compiler
 from compiler.analysis.constants import survey_constants
+from compiler.io.numerals import numeral, numeral_array
 
 NAMES = {"square": "sq_1", "skew kagome": "=1+1", "octet": "cub_Z12_E1", "bcc": "cub_Z08_E2"}
 
@@ -90,3 +91,44 @@ def test_the_command_writes_a_safe_table(cli, catalogue, tmp_path):
     assert cli("import", catalogue).stdout == text
     assert cli("import", catalogue, "-o", "table.csv").returncode == 2
     assert cli("import", catalogue, "-o", "bad.csv", "--record", "broken").returncode == 2
+
+
+def diluted(seed):
+    """A supercell of a regular lattice with some struts taken out, which may fall in any class."""
+    rng = np.random.default_rng(seed)
+    basis, fractions, struts = LATTICES[("triangular", "kagome", "octet", "skew hcp", "bcc")[seed % 5]]
+    kept = rng.permutation(len(struts))[rng.integers(len(struts) // 3 + 1) :]
+    moved = fractions + (seed % 2) * rng.integers(-9, 10, fractions.shape) / 100
+    return basis, moved, [struts[index] for index in kept]
+
+
+@pytest.mark.filterwarnings("ignore::compiler.CompilerWarning")
+def test_the_short_way_for_springs_agrees_with_a_survey(tmp_path, count=30):
+    lattices = [*LATTICES.values(), *map(diluted, range(count))]
+    path = tmp_path / "cells.lat"
+    path.write_text("".join(record(lattice, f"cell {i}", "lat") for i, lattice in enumerate(lattices)))
+    catalogue = compiler.import_catalogue(path)
+    rows = [row for row in catalogue.table(quiet=True) if not row["error"]]
+    for row, lattice in zip(rows, catalogue, strict=True):
+        general, size = survey(lattice), len(row["K0"])
+        expected = general.softness.kind, general.softness.periodic, general.softness.affine
+        assert (row["class"], row["periodic_mechanisms"], row["affine_mechanisms"]) == expected, row["name"]
+        assert (row["nodes"], row["struts"]) == (len(lattice.nodes), len(lattice.geometry().members))
+        np.testing.assert_allclose(row["K0"], general.recipe.K0[:size, :size], atol=1e-8)
+    assert len({row["class"] for row in rows}) >= 4
+
+
+def test_a_flawed_record_among_sound_ones_keeps_its_message(tmp_path):
+    sound = record(LATTICES["bcc"], "sound", "lat")
+    doubled = sound + sound.splitlines()[-1] + "\n"
+    broken = sound.removesuffix(sound.splitlines()[-1] + "\n")
+    (tmp_path / "cells.lat").write_text(sound + doubled + broken + sound)
+    with pytest.warns(compiler.CompilerWarning):
+        rows = compiler.import_catalogue(tmp_path / "cells.lat", members="beams").table(quiet=True)
+    assert [bool(row["warning"] or row["error"]) for row in rows] == [False, True, True, False]
+    np.testing.assert_allclose(rows[3]["K0"], rows[0]["K0"], atol=1e-17)
+
+
+def test_numbers_read_together_are_those_read_singly():
+    words = ["0", "0.", ".5", "00.050", "10", "10.20", "-0.25", "1e-3", "0.12345678901234567", "0.000", "120"]
+    np.testing.assert_array_equal(numeral_array(words), [numeral(word) for word in words])

@@ -107,7 +107,8 @@ def find_box(drawing: Drawing, nodes: np.ndarray, cell: CellLike | None, toleran
     slack = max(rounding, _NOISE * size)
     if drawing.constants:
         shape = stated_shape(drawing.constants, d) if cell is None else given_shape(cell, d)
-        _require_volume(shape.float_basis)
+        if cell is not None or min(map(rounded, shape.entries)) < 1e-3 * max(1, *map(rounded, shape.entries)):
+            _require_volume(shape.float_basis)  # otherwise the checks of its angles have seen to that
         box = Box("file", shape, np.eye(d), np.zeros(d), rounding, slack)
     elif cell is not None:
         shape = given_shape(cell, d)

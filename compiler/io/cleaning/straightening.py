@@ -9,6 +9,7 @@ from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ...lattice.expression import number
 from ..drawing import Log
@@ -68,10 +69,20 @@ def _in_doubt(fractions: np.ndarray, ends: np.ndarray, cells: np.ndarray, box: B
     # Errors add up along a motion, but a singular value takes their mean.
     noise = min(box.margins.max() / np.median(lengths), 3e-3)
     for matrix in (periodic, np.hstack([periodic, tangents[:, i] * chords[:, j]])):
+        if _has_full_rank(matrix, fractions.shape[1], 2 * noise):
+            continue
         singular = np.linalg.svd(matrix, compute_uv=False)
         if ((singular > 1e-12) & (singular < 2 * noise)).any():
             return True
     return False
+
+
+def _has_full_rank(matrix: np.ndarray, d: int, least: float) -> bool:
+    """Whether it has no singular value below `least`, but for translations. The SVD is far slower."""
+    held = matrix[:, d:]  # holding the first node raises no singular value
+    gram = held.T @ held if len(held) > held.shape[1] else held @ held.T
+    gram.flat[:: len(gram) + 1] -= least**2
+    return not len(gram) or lapack.dpotrf(gram.T, overwrite_a=True)[1] == 0
 
 
 def _lines(fractions: np.ndarray, ends: np.ndarray, cells: np.ndarray, box: Box) -> Iterator[Equation]:
