@@ -121,7 +121,7 @@ def test_the_short_way_for_springs_agrees_with_a_survey(tmp_path, count=30):
 def test_a_flawed_record_among_sound_ones_keeps_its_message(tmp_path):
     sound = record(LATTICES["bcc"], "sound", "lat")
     doubled = sound + sound.splitlines()[-1] + "\n"
-    broken = sound.removesuffix(sound.splitlines()[-1] + "\n")
+    broken = "\n".join(sound.splitlines()[:-3]) + "\n"
     (tmp_path / "cells.lat").write_text(sound + doubled + broken + sound)
     with pytest.warns(compiler.CompilerWarning):
         rows = compiler.import_catalogue(tmp_path / "cells.lat", members="beams").table(quiet=True)
