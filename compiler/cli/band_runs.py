@@ -2,31 +2,24 @@
 
 import argparse
 import math
-from typing import Any
 
 import numpy as np
 
-from ..api import cell_of, load
+from ..api import cell_of
+from ..lattice.settings import checked_point
 from ..lattice.values import constant
+from ..progress import note
 from ..runtime.errors import InputError
-from ..runtime.kernels import Kernels
-from ..waves.band_plots import plot_bands, plot_gap_map
-from ..waves.paths import BandPath, band_path, coordinates_text
-from ..waves.spectrum import BandGaps, band_gaps, density_of_states
-from ..waves.zone import checked_mesh, reciprocal, reduction
-from .options import note
-from .wave_tables import (
-    Request,
-    check_destination,
-    numbered,
-    print_table,
-    request_from,
-    write_grid,
-    write_table,
-)
+from ..waves.band_plots import BandPicture, plot_bands, plot_gap_map
+from ..waves.band_structure import ANGULAR, HERTZ, BandStructure, FrequencyUnit
+from ..waves.frequencies import default_count, has_beams, warn_of_assumed_mass, whole_kernels
+from ..waves.paths import POINTS, band_path
+from ..waves.spectrum import find_gaps
+from ..waves.zone import checked_mesh
+from . import band_output
+from .wave_tables import Request, check_destination, print_table, request_from, write_table
 
-_MODEL_REACH = 0.3  # of the shortest reciprocal vector
-_MOST_PRINTED = 12
+_FOR_ONE_LATTICE = ("path", "points", "dos", "dos_output", "max_frequency", "no_gaps")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -35,128 +28,68 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output and arguments.output == arguments.dos_output:
         raise InputError("-o and --dos-output need different files")
     request = request_from(arguments)
-    checked_mesh(arguments.mesh, request.lattice.dimension, 0)
-    (_over_grid if request.axes else _along_path)(arguments, request)
+    checked_mesh(arguments.mesh, request.lattice.period, 0)
+    warn_of_assumed_mass(cell_of(request.lattice))
+    unit = HERTZ if arguments.hz else ANGULAR
+    (_over_grid if request.axes else _along_path)(arguments, request, unit)
 
 
-def _along_path(arguments: argparse.Namespace, request: Request) -> None:
-    lattice, values = request.lattice, request.values
-    ceiling = (
-        None if arguments.max_frequency is None else constant(arguments.max_frequency, "--max-frequency")
-    )
-    if ceiling is not None and not 0 < ceiling < math.inf:
-        raise InputError(f"--max-frequency must be positive, not {arguments.max_frequency}")
-    path = band_path(
-        lattice, arguments.path, values, points=400 if arguments.points is None else arguments.points
-    )
-    kernels = load(lattice)
-    omega = kernels.bands(path.q, accurate=True, **values)
-    if np.isnan(omega).all():
-        raise InputError(f"{lattice.name} has no bands at these values. Set them exactly, with --set.")
-    gaps = None if arguments.no_gaps else band_gaps(lattice, values, mesh=arguments.mesh)
-    states = None
-    if arguments.dos or arguments.dos_output:
-        states = density_of_states(lattice, values, mesh=arguments.mesh)
+def _along_path(arguments: argparse.Namespace, request: Request, unit: FrequencyUnit) -> None:
+    cell, ceiling = cell_of(request.lattice), _ceiling(arguments.max_frequency, unit)
+    points = POINTS if arguments.points is None else arguments.points
+    path = band_path(request.lattice, arguments.path, request.fixed, points=points)
+    has_segments = arguments.segments is not None or any(member.segments > 1 for member in cell.members)
+    in_segments = has_beams(cell) and has_segments and arguments.count is None
+    point = checked_point(cell, request.fixed)
+    bands = BandStructure(request.lattice, point, path, arguments.mesh, arguments.count, in_segments)
+    with_gaps, with_states = not arguments.no_gaps, bool(arguments.dos or arguments.dos_output)
+    in_npz = (arguments.output or "").lower().endswith(".npz")
     if arguments.plot:
-        model = None if arguments.no_model else _model_near_gamma(request, kernels, path)
-        panel = states if arguments.dos else None
-        plot_bands(arguments.plot, request.title, path, omega, model, gaps, panel, ceiling)
+        picture = BandPicture(request.title, not arguments.no_model, with_gaps, arguments.dos, ceiling, unit)
+        plot_bands(arguments.plot, bands, picture)
         note(f"wrote {arguments.plot}")
     if arguments.output:
-        _write_bands(arguments.output, path, omega, {"gap": gaps, "dos": states})
-    state_columns = [] if states is None else [("omega", states.frequencies), ("density", states.density)]
+        band_output.write_bands(arguments.output, bands, unit, with_gaps and in_npz, with_states and in_npz)
     if arguments.dos_output:
-        write_table(arguments.dos_output, state_columns, dict(state_columns))
-    if "-" not in (arguments.output, arguments.dos_output):
-        _print_summary(request, path, omega, gaps)
-        in_npz = (arguments.output or "").lower().endswith(".npz")
-        if state_columns and not (arguments.plot or arguments.dos_output or in_npz):
-            print("\nDensity of states:")
-            print_table(state_columns)
-
-
-def _model_near_gamma(request: Request, kernels: Kernels, path: BandPath) -> np.ndarray:
-    cell = cell_of(request.lattice)
-    rows = reciprocal(cell.geometry(cell.point(request.fixed))[0])
-    near = np.linalg.norm(path.q, axis=1) <= _MODEL_REACH * np.linalg.norm(reduction(rows)[0] @ rows)
-    branches = kernels.model_bands(path.q[near], **request.values)
-    model = np.full((len(near), branches.shape[1]), np.nan)
-    model[near] = branches
-    return model
-
-
-def _write_bands(file: str, path: BandPath, omega: np.ndarray, extras: dict[str, Any]) -> None:
-    labels = np.full(len(omega), "", dtype=object)
-    labels[path.indices] = path.labels
-    columns = [
-        ("distance", path.distance),
-        *numbered("k", path.coordinates),
-        *numbered("q", path.q, "xyz"),
-        *numbered("omega", omega),
-        ("label", labels),
-    ]
-    arrays = {key: getattr(path, key) for key in ("distance", "coordinates", "q", "labels", "indices")}
-    for prefix, result in extras.items():
-        if result is not None:
-            arrays |= {f"{prefix}_{key}": array for key, array in result._asdict().items()}
-    write_table(file, columns, arrays | {"omega": omega})
-
-
-def _print_summary(request: Request, path: BandPath, omega: np.ndarray, gaps: BandGaps | None) -> None:
-    count, first = omega.shape[1], dict(zip(path.labels[::-1], path.indices[::-1]))
-    corners = sorted(first, key=first.__getitem__)
-    rows = [first[label] for label in corners]
-    shown = omega[rows, :_MOST_PRINTED]
-    shown[shown < 1e-13 * omega[np.isfinite(omega)].max(initial=0)] = 0
-    jumps = np.diff(path.distance[path.indices]) == 0
-    route = path.labels[0] + "".join(",|"[int(jump)] + label for jump, label in zip(jumps, path.labels[1:]))
-    print(f"{request.title}: {count} bands; {path.bravais} Bravais lattice; path {route}\n")
-    places = [coordinates_text(turns, 4) for turns in path.coordinates[rows]]
-    print_table([("point", corners), ("at", places), *numbered("omega", shown)])
-    if count > _MOST_PRINTED:
-        print(f"These are the lowest {_MOST_PRINTED}. For all of them, add -o FILE.")
-    if gaps is None:
+        columns = band_output.state_columns(bands.states, unit)
+        write_table(arguments.dos_output, columns, dict(columns))
+    if "-" in (arguments.output, arguments.dos_output):
+        for remark in band_output.remarks(bands, unit, False, with_states):
+            note(f"note: {remark}")
         return
-    bands = np.flatnonzero(gaps.width > 0)
-    print("\nBand gaps, over the whole zone:" if len(bands) else "\nThere are no band gaps.")
-    if len(bands):
-        lower, upper, width = (array[bands] for array in gaps)
-        print_table(
-            [
-                ("bands", [f"{band + 1}-{band + 2}" for band in bands]),
-                ("from", np.where(lower < 1e-11 * upper, 0, lower)),
-                ("to", upper),
-                ("width", width),
-                ("width/centre", 2 * width / (lower + upper)),
-            ]
-        )
-    _note_coarse_beams(request)
+    band_output.print_bands(request.title, bands, unit)
+    if with_gaps:
+        band_output.print_gaps(bands.gaps, unit)
+    if with_states and not (arguments.plot or arguments.dos_output or in_npz):
+        print("\nDensity of states:")
+        print_table(band_output.state_columns(bands.states, unit))
+    if remarks := band_output.remarks(bands, unit, with_gaps, with_states):
+        print("", *remarks, sep="\n")
 
 
-def _note_coarse_beams(request: Request) -> None:
-    if any(m.kind == "beam" and m.segments == 1 for m in cell_of(request.lattice).members):
-        note("note: a beam of one segment gets only the lowest bands right. Give the beams more `segments`.")
+def _ceiling(text: str | None, unit: FrequencyUnit) -> float | None:
+    if text is None:
+        return None
+    ceiling = constant(text, "--max-frequency")
+    if not 0 < ceiling < math.inf:
+        raise InputError(f"--max-frequency must be positive, not {text}")
+    return ceiling / unit.factor
 
 
-def _over_grid(arguments: argparse.Namespace, request: Request) -> None:
-    for option in ("path", "points", "dos", "dos_output", "max_frequency", "no_gaps"):
+def _over_grid(arguments: argparse.Namespace, request: Request, unit: FrequencyUnit) -> None:
+    for option in _FOR_ONE_LATTICE:
         if getattr(arguments, option):
             raise InputError(
                 f"--{option.replace('_', '-')} is for one lattice. With a grid, `bands` gives the gaps alone."
             )
-    gaps = band_gaps(request.lattice, request.values, mesh=arguments.mesh)
+    cell, kernels = cell_of(request.lattice), whole_kernels(request.lattice)
+    gaps = find_gaps(kernels, cell, request.values, arguments.mesh, arguments.count)
     if arguments.plot:
-        plot_gap_map(arguments.plot, f"Band gaps of {request.title}", request.axes, gaps)
+        plot_gap_map(arguments.plot, f"Band gaps of {request.title}", request.axes, gaps, unit)
         note(f"wrote {arguments.plot}")
-    per_field = [numbered(f"gap_{name}", array) for name, array in gaps._asdict().items()]
-    per_band = list(zip(*per_field))
     if arguments.output:
-        arrays = {f"gap_{name}": array for name, array in gaps._asdict().items()}
-        write_grid(arguments.output, request, [column for band in per_band for column in band], arrays)
+        band_output.write_gap_grid(arguments.output, request, gaps, unit)
     elif not arguments.plot:
-        opened = [column for band in per_band if (band[-1][1] > 0).any() for column in band]
-        if opened:
-            print_table([*request.columns, *opened])
-        else:
-            print("There are no band gaps on this grid.")
-    _note_coarse_beams(request)
+        band_output.print_gap_grid(request, gaps, unit)
+    if np.isfinite(gaps.converged).any():
+        note(f"note: {band_output.search_remark(arguments.count or default_count(cell), gaps, unit)}")

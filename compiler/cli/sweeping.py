@@ -27,7 +27,7 @@ def register(commands: Any) -> None:
         metavar="K0,B0",
         help="K0 (the default), A0, B0, C0, moduli, Y0, Y1, constraints, a component such as 'K0[e11,e22]', "
         "constants or one such as nu12, regular, mechanisms, gradient_moduli, dK0, polarization, "
-        "relative_density, energy, reduced_energy, gaps, gap_edges",
+        "relative_density, energy, reduced_energy, gaps, gap_edges, gaps_converged",
     )
     parser.add_argument(
         "--fields", action="append", metavar="e11=0.01,e22.x=1", help="the fields and gradients for `energy`"

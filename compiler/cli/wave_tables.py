@@ -5,22 +5,24 @@ import csv
 import math
 import sys
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TextIO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..api import Lattice, cell_of
 from ..files import replacing, spreadsheet_text
 from ..lattice.settings import checked_values
 from ..present.canvas import check_picture_path
+from ..progress import note
 from ..runtime.errors import InputError
 from .grids import parse_grids
-from .options import lattice_from, note, settings
+from .options import lattice_from, settings
 
 _MOST_POINTS = 10**7
-Column = tuple[str, Any]
+Column = tuple[str, Iterable[float | str]]
 
 
 class Request(NamedTuple):
@@ -30,9 +32,9 @@ class Request(NamedTuple):
     title: str
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> dict[str, float | np.ndarray]:
         """Arrays that broadcast to all combinations."""
-        return self.fixed | dict(zip(self.axes, np.ix_(*self.axes.values())))
+        return {**self.fixed, **dict(zip(self.axes, np.ix_(*self.axes.values())))}
 
     @property
     def columns(self) -> list[Column]:
@@ -58,7 +60,9 @@ def request_from(arguments: argparse.Namespace) -> Request:
             raise InputError(f"a plot shows one or two parameters, and {', '.join(axes)} all vary")
     given = [f"{name} = {value}" for name, value in settings(arguments).items()]
     given += [f"{name} = {value:.6g}" for name, value in fixed.items()]
-    given += [f"supercell {arguments.supercell}"] * bool(arguments.supercell)
+    for option in ("supercell", "strip", "segments"):
+        if size := getattr(arguments, option):
+            given.append(f"{option} {size}")
     return Request(lattice, fixed, axes, ", ".join([lattice.name, *given]))
 
 
@@ -80,7 +84,7 @@ def numbered(prefix: str, table: np.ndarray, suffixes: Sequence[str] | None = No
     return [(f"{prefix}{end}", x) for end, x in zip(suffixes or range(1, len(columns) + 1), columns)]
 
 
-def write_table(path: str, columns: Sequence[Column], arrays: Mapping[str, Any]) -> None:
+def write_table(path: str, columns: Sequence[Column], arrays: Mapping[str, ArrayLike | Iterable[float | str]]) -> None:
     """`columns` as CSV, or `arrays` as NPZ. The path - is standard output."""
     if path == "-":
         _write_csv(sys.stdout, columns)
@@ -91,14 +95,14 @@ def write_table(path: str, columns: Sequence[Column], arrays: Mapping[str, Any])
             with zipfile.ZipFile(draft, "w") as archive:
                 for name, array in arrays.items():
                     with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                        np.save(entry, array)
+                        np.save(entry, np.asarray(array))
         else:
             with draft.open("w", encoding="utf-8", newline="") as stream:
                 _write_csv(stream, columns)
     note(f"wrote {path}")
 
 
-def write_grid(path: str, request: Request, columns: Sequence[Column], arrays: Mapping[str, Any]) -> None:
+def write_grid(path: str, request: Request, columns: Sequence[Column], arrays: Mapping[str, ArrayLike | Iterable[float | str]]) -> None:
     """Results over the grid, after its parameters."""
     if clash := request.axes.keys() & {*arrays, *(name for name, _ in columns)}:
         raise InputError(
@@ -107,7 +111,7 @@ def write_grid(path: str, request: Request, columns: Sequence[Column], arrays: M
     write_table(path, [*request.columns, *columns], {**request.axes, **arrays})
 
 
-def _write_csv(stream: Any, columns: Sequence[Column]) -> None:
+def _write_csv(stream: TextIO, columns: Sequence[Column]) -> None:
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(spreadsheet_text(name) for name, _ in columns)
     for row in zip(*(values for _, values in columns)):

@@ -5,6 +5,8 @@ from itertools import product
 import numpy as np
 
 from ..lattice.cell import Cell
+from ..lattice.expression import ONE, RIGID, float_evaluator
+from ..lattice.sections import beams_without_density
 from ..lattice.transforms import segmented
 from ..mechanics.network import Network, inertia_network, member_network
 from ..mechanics.rows import float_rows
@@ -12,8 +14,9 @@ from ..runtime.description import BandFacts
 from .row_tables import RowTables
 from .whole_members import WholeMembers, quantities_of, quantity_expressions
 
-# Beyond this many unknowns the gain over LAPACK is below three, and a vector of matrices overflows the cache.
-MAX_COMPILED_ORDER = 96
+MAX_COMPILED_ORDER = 96  # larger cells have no bands in their own C, and take the engine's
+_MOST_COUPLINGS = 2**15 - 1  # the tables are of shorts
+_LEAST_MASS = 1e-7  # the singular value, of a root of the mass with unit columns, that counts as zero
 Offset = tuple[int, ...]
 
 
@@ -30,26 +33,14 @@ class BandTables:
         self.springs_only = all(m.record.is_strut and not m.record.turns_nodes for m in cell.members)
         self.consistent_mass = any(member.record.inertial for member in cell.members)
         is_small = self.order <= MAX_COMPILED_ORDER and self.elastic_rows <= 8 * MAX_COMPILED_ORDER
-        self.compiled = may_compile and is_small
-        self.compiled = (
-            self.compiled and not self.rigid and bool(inertia.groups) and self._all_have_mass(inertia)
-        )
+        self.compiled = may_compile and is_small and not self.rigid and _all_have_mass(inertia)
+        self.lacks_density = _lacks_density(whole)
         self.sizes: list[tuple[str, int, str]] = []
         self.tables: list[tuple[str, list[int], str]] = []
         self._phases: dict[Offset, int] = {(0,) * cell.period: 0}
         self._recipes: list[int] = []
         if self.compiled:
             self._lay_out()
-
-    def _all_have_mass(self, inertia: Network) -> bool:
-        rows = float_rows(inertia, inertia.cell.defaults)
-        matrix = np.zeros((inertia.row_count, self.order), dtype=complex)
-        # At q = 0 and elsewhere alike, each member's own mass matrix is what must be definite.
-        np.add.at(
-            matrix, (rows.row[:, None], rows.columns), rows.weights * np.sqrt(rows.stiffness[rows.row, None])
-        )
-        norms = np.linalg.norm(matrix, axis=0)
-        return bool(norms.all() and np.linalg.matrix_rank(matrix / norms, 1e-7) == self.order)
 
     def _phase(self, offset: Offset) -> int:
         if offset not in self._phases:
@@ -84,7 +75,7 @@ class BandTables:
             [entry for entry, _ in couplings], np.arange(self.order * (self.order + 1) // 2 + 1)
         )
         end_phases = [self._phase(tuple(cell)) for _, cell in rows.ends]
-        self.compiled = len(couplings) < 2**15
+        self.compiled = len(couplings) <= _MOST_COUPLINGS
         self.sizes = [
             ("ORDER", self.order, "unknowns"),
             ("ROWS", self.elastic_rows, "of stiffness; those of inertia follow"),
@@ -118,8 +109,25 @@ class BandTables:
             elastic_rows=self.elastic_rows,
             rigid_rows=tuple(self.rigid),
             springs_only=self.springs_only,
+            lacks_density=self.lacks_density,
             strains=tuple(member.strains for member in rows.members),
             ends=tuple(member.ends for member in rows.members),
             end_nodes=tuple(node for node, _ in rows.ends),
             end_cells=tuple(tuple(cell) for _, cell in rows.ends),
         )
+
+
+def _all_have_mass(inertia: Network) -> bool:
+    """At q = 0 and elsewhere alike, each member's own mass matrix is what must be definite."""
+    if not inertia.groups:
+        return False
+    rows = float_rows(inertia, inertia.cell.defaults)
+    root = rows.bloch_matrix(np.zeros(inertia.cell.period)).real * np.sqrt(rows.stiffness)[:, None]
+    norms = np.linalg.norm(root, axis=0)
+    return bool(norms.all() and np.linalg.matrix_rank(root / norms, _LEAST_MASS) == inertia.unknown_count)
+
+
+def _lacks_density(cell: Cell) -> bool:
+    """With E = 1 a lattice is in units of its own, in which a mass of 1 is as good as any."""
+    moduli = {dict(beam.material).get("E", ONE) for beam in beams_without_density(cell)} - {RIGID}
+    return any(float_evaluator(cell.defaults)(modulus) != 1 for modulus in moduli)

@@ -9,7 +9,7 @@ from ..runtime.errors import InputError
 from .expression import ONE, PI, RIGID, ZERO, Expr, apply, number
 
 if TYPE_CHECKING:
-    from .cell import Member, Properties, Section
+    from .cell import Cell, Member, Properties, Section
 
 SHAPES = {"circle": ("radius",), "tube": ("radius", "wall"), "rectangle": ("width", "depth")}
 
@@ -20,6 +20,15 @@ def beam_properties(beam: Member, dimension: int) -> dict[str, Expr]:
     `GA` is rigid for an Euler-Bernoulli beam. A 2D beam bends about z.
     """
     return _properties(beam.properties, beam.material, beam.section, dimension)
+
+
+def beams_without_density(cell: Cell) -> list[Member]:
+    """Those that have a section and a material, but take the default mass."""
+    return [
+        member
+        for member in cell.members
+        if member.section and member.material and not {"density", "mass"} & dict(member.material + member.properties).keys()
+    ]
 
 
 def footprint(section: Section, dimension: int) -> Expr:

@@ -34,6 +34,7 @@ class BandFacts:
     elastic_rows: int
     rigid_rows: tuple[int, ...]
     springs_only: bool
+    lacks_density: bool  # a material in real units has none, so that its beams take the default mass
     strains: tuple[int, ...]  # how many each member has
     ends: tuple[int, ...]  # likewise
     end_nodes: tuple[int, ...]

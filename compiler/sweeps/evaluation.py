@@ -15,11 +15,12 @@ from ..lattice.cell import Cell
 from ..runtime.errors import CriticalValueWarning
 from ..runtime.kernels import Kernels, description_of, library_of
 from ..runtime.tensor_kernels import tensors_at
+from ..waves.frequencies import search_size
 from .outputs import AXES, ENERGIES, Output
 
 _TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints", "regular")
-_GAPS = ("gaps", "gap_edges")
-_DEFINED_AT_CRITICAL_POINTS = ("regular", "polarization", "relative_density", *_GAPS)
+GAPS = ("gaps", "gap_edges", "gaps_converged")
+_DEFINED_AT_CRITICAL_POINTS = ("regular", "polarization", "relative_density", *GAPS)
 _DOUBLES_IN_A_BLOCK = 1 << 21
 _POINTS_IN_A_BLOCK = 1 << 18
 _OPERATIONS_IN_A_BLOCK = 1e10  # a few seconds, so that progress shows and little is lost to an interruption
@@ -50,8 +51,9 @@ class Evaluator:
                 doubles += sizes[quantity]
             elif quantity in ("mechanisms", "gradient_moduli", "reduced_energy"):
                 doubles += 4 * sizes["B0"]
-            elif quantity in _GAPS:
-                operations += (5_000 if self.cell.dimension == 2 else 20_000) * (
+            elif quantity in GAPS:
+                unknowns = search_size(self.cell)
+                operations += (5_000 if self.cell.period < 3 else 20_000) * (
                     60 * unknowns**2 + 3 * unknowns**3
                 )
             elif quantity == "polarization":
@@ -80,9 +82,9 @@ class Evaluator:
                 from ..engineering.elasticity import kernel_constants
 
                 found |= kernel_constants(self.kernels, keywords)
-            if quantities.intersection(_GAPS):
-                found |= self._gaps(values)
-                undefined |= np.isnan(found["gaps"]).all(axis=-1)
+            if quantities.intersection(GAPS):
+                found |= self._gaps(values, threads)
+                undefined |= np.isnan(found["gaps_converged"])
             if "relative_density" in quantities:
                 found["relative_density"] = relative_densities(self.cell, self.cell.defaults | dict(values))
                 undefined |= np.isnan(found["relative_density"])
@@ -108,13 +110,12 @@ class Evaluator:
             return kernels.dK0(quantity.removeprefix("dK0 "), **keywords)
         return getattr(kernels, quantity)(*(self.fields if quantity in ENERGIES else ()), **keywords)
 
-    def _gaps(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        from ..waves.spectrum import gap_table
+    def _gaps(self, values: Mapping[str, Any], threads: int | None) -> dict[str, np.ndarray]:
+        from ..waves.spectrum import find_gaps
 
-        lower, upper = gap_table(self.kernels, self.cell, values, self.mesh)
-        # Where two bands overlap, their edges are not refined, so they are not given out.
-        edges = np.where((upper > lower)[..., None], np.stack([lower, upper], axis=-1), np.nan)
-        return {"gaps": np.maximum(upper - lower, 0), "gap_edges": edges}
+        gaps = find_gaps(self.kernels, self.cell, values, self.mesh, threads=threads)
+        edges = np.stack([gaps.lower, gaps.upper], axis=-1)
+        return {"gaps": gaps.width, "gap_edges": edges, "gaps_converged": gaps.converged}
 
 
 class _Silence:

@@ -17,6 +17,7 @@ from ..lattice.values import constant, split_list
 from ..runtime.errors import InputError
 from ..runtime.grids import real_array
 from ..runtime.kernels import Kernels, description_of
+from ..waves.spectrum import gap_count
 
 AXES: dict[str, tuple[str, ...]] = {
     "K0": ("field_a", "field_b"),
@@ -36,6 +37,7 @@ AXES: dict[str, tuple[str, ...]] = {
     "relative_density": (),
     "gaps": ("gap",),
     "gap_edges": ("gap", "edge"),
+    "gaps_converged": (),
 }
 ENERGIES = ("energy", "reduced_energy")
 _REQUEST = re.compile(r"(\w+)\s*(?:\[([^\[\]]*)\])?")
@@ -109,7 +111,7 @@ def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
         "mechanism_a": mechanisms,
         "mechanism_b": mechanisms,
         "parameter": tuple(kernels.parameters),
-        "gap": tuple(f"gap{band}" for band in range(1, facts.bands.unknowns)),
+        "gap": tuple(f"gap{band}" for band in range(1, gap_count(cell) + 1)),
         "edge": ("lower", "upper"),
     }
 

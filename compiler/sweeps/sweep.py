@@ -17,7 +17,8 @@ from ..lattice.cell import Cell
 from ..lattice.grid import Grid, Tiling, checked_grid
 from ..runtime.advice import settings_text, ways_out
 from ..runtime.errors import CriticalValueWarning, InputError, warn
-from .evaluation import Evaluator
+from ..waves.spectrum import warn_of_sweep
+from .evaluation import GAPS, Evaluator
 from .layout import Layout
 from .outputs import ENERGIES, Request, axis_labels, field_values, requests, resolve
 from .sinks import Memory, Sink
@@ -110,12 +111,12 @@ def _layout(
     quantities = {quantity for quantity, _ in wanted}
     if fields is not None and quantities.isdisjoint(ENERGIES):
         raise InputError("fields are given, but no output uses them. Add the output `energy`.")
-    if mesh is not None and quantities.isdisjoint(("gaps", "gap_edges")):
+    if mesh is not None and quantities.isdisjoint(GAPS):
         raise InputError("a mesh is given, but no output uses it. Add the output `gaps`.")
     if mesh is not None:
         from ..waves.zone import checked_mesh
 
-        mesh = checked_mesh(mesh, cell.dimension, 0)
+        mesh = checked_mesh(mesh, cell.period, 0)
     kernels = load(lattice_of(cell), method)
     if fields is None and not quantities.isdisjoint(ENERGIES):
         raise InputError(
@@ -125,6 +126,8 @@ def _layout(
     values = [] if fields is None else field_values(kernels.fields, cell.dimension, fields)
     if "reduced_energy" in quantities and len(values) > 2:
         raise InputError("reduced_energy takes no second gradients")
+    if not quantities.isdisjoint(GAPS):
+        warn_of_sweep(kernels, cell, grid.point(0), mesh, "gaps_converged" in quantities)
     labels = axis_labels(cell, kernels)
     return Layout(grid, Evaluator(cell, kernels, resolve(wanted, labels), values, mesh), labels)
 

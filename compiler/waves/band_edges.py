@@ -12,41 +12,44 @@ import numpy as np
 from .zone import Mesh
 
 Frequencies = Callable[[np.ndarray, np.ndarray], np.ndarray]
-_STARTS, _STEPS = 4, 60
-_STEP_FRACTIONS = np.array([1, 0.3])[:, None]
+_STARTS, _STEPS = 4, 60  # the most for each edge
+_STEP_FRACTIONS = np.array([1, 0.3])[:, None]  # of Newton's step, which are both tried
+_ROUNDING = 1e-11  # of the highest frequency
+_LEAST_GAIN = 1e-13  # relative to the objective
+_SETTLED = 0.01  # the objective's relative change across the stencil, over the tolerance of touching
+_LEAST_RADIUS = 1e-11  # of the stencil, in turns
 
 
 class EdgeSearch:
-    """`frequencies(owners, turns)` maps (m,) indices of lattices and (m, k, d) turns to (m, k, bands)."""
+    """The extremes of the bands of `count` lattices.
 
-    def __init__(self, frequencies: Frequencies, count: int, mesh: Mesh) -> None:
-        self._frequencies, self._mesh = frequencies, mesh
-        everyone = np.arange(count)
-        on_mesh = frequencies(everyone, np.broadcast_to(mesh.turns, (count, *mesh.turns.shape)))
-        generic = np.broadcast_to([0.2718, 0.1414, 0.3873][: len(mesh.shape)], (count, 1, len(mesh.shape)))
-        self._finite = np.isfinite(frequencies(everyone, generic)).sum(axis=2)
-        self._on_mesh = self._regular(everyone, on_mesh)
+    Args:
+        frequencies: maps (m,) indices of lattices and (m, k, p) turns to (m, k, bands). NaN is passed over.
+        touching: bands that come this close, relative to their frequency, have no gap between them.
+    """
+
+    def __init__(self, frequencies: Frequencies, count: int, mesh: Mesh, touching: float) -> None:
+        self._frequencies, self._mesh, self._touching = frequencies, mesh, touching
+        self._settled = _SETTLED * touching
+        self._on_mesh = frequencies(np.arange(count), np.broadcast_to(mesh.turns, (count, *mesh.turns.shape)))
         self._top = np.fmax.reduce(self._on_mesh, axis=1)
         self._bottom = np.fmin.reduce(self._on_mesh, axis=1)
-        self._rounding = 1e-11 * np.fmax.reduce(self._top, axis=1, keepdims=True)
+        self._rounding = _ROUNDING * np.fmax.reduce(self._top, axis=1, keepdims=True)
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The top of each band and the bottom of the next, which are equal where the two touch."""
+        """The top and the bottom of each band, (count, bands). Only those beside a gap are refined.
+
+        Where there is no gap, a band's bottom is at most the top of the one before.
+        """
         self._refine(lambda below, above: (above**2 - below**2) ** 2)
         self._refine(lambda below, above: -(below**2))
         self._refine(lambda below, above: above**2)
-        top, bottom = self._top[:, :-1], self._bottom[:, 1:]
-        return np.where(np.isnan(bottom), np.nan, top), np.where(
-            self._open(), bottom, np.minimum(top, bottom)
-        )
-
-    def _regular(self, owners: np.ndarray, omega: np.ndarray) -> np.ndarray:
-        """Where rigid members release a branch, as at q = 0, the bands' numbers shift: leave those out."""
-        finite = np.isfinite(omega)
-        return np.where(finite & (finite.sum(axis=2) == self._finite[owners])[..., None], omega, np.nan)
+        bottom = self._bottom.copy()
+        np.minimum(self._top[:, :-1], bottom[:, 1:], out=bottom[:, 1:], where=~self._open())
+        return self._top, bottom
 
     def _open(self) -> np.ndarray:
-        return self._bottom[:, 1:] * (1 - 1e-7) - self._top[:, :-1] > self._rounding
+        return self._bottom[:, 1:] * (1 - self._touching) - self._top[:, :-1] > self._rounding
 
     def _refine(self, objective: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
         owners, bands = np.nonzero(self._open())
@@ -64,7 +67,7 @@ class EdgeSearch:
         radius = np.full(len(owners), 0.5 / max(self._mesh.shape))
 
         def evaluate(points: np.ndarray) -> np.ndarray:
-            omega = self._regular(owners, self._frequencies(owners, points))
+            omega = self._frequencies(owners, points)
             np.fmax.at(self._top, owners, np.fmax.reduce(omega, axis=1))
             np.fmin.at(self._bottom, owners, np.fmin.reduce(omega, axis=1))
             each = np.arange(len(owners))
@@ -79,12 +82,12 @@ class EdgeSearch:
             changes = np.hstack([near, evaluate(turns[:, None] + leaps) - best[:, None]])
             changes[np.isnan(changes)] = 0
             each, choice = np.arange(len(owners)), changes.argmin(axis=1)
-            gained = changes[each, choice] < -1e-13 * np.abs(best)
+            gained = changes[each, choice] < -_LEAST_GAIN * np.abs(best)
             move = np.hstack([moves, leaps])[each, choice] * gained[:, None]
             turns, best = turns + move, best + changes[each, choice] * gained
             radius = np.clip(np.abs(move).max(axis=1) / 2, radius / 8, 0.5 / max(self._mesh.shape))
-            settled = np.abs(near).max(axis=1) <= 1e-9 * np.abs(best)
-            going = ~settled & (radius > 1e-11) & self._open()[owners, bands]
+            settled = np.abs(near).max(axis=1) <= self._settled * np.abs(best)
+            going = ~settled & (radius > _LEAST_RADIUS) & self._open()[owners, bands]
             owners, bands, best, turns, radius = (x[going] for x in (owners, bands, best, turns, radius))
             if not len(owners):
                 return

@@ -15,7 +15,7 @@ from ..runtime.errors import InputError
 from .bravais import Bravais, bravais_lattice
 from .zone import reciprocal
 
-_MOST_POINTS = 10**7
+POINTS, _MOST_POINTS = 400, 10**7
 _GAMMA = ("Γ", "Gamma", "GAMMA", "gamma")
 Point = str | Sequence[float] | np.ndarray  # a name, or reciprocal coordinates
 
@@ -42,7 +42,7 @@ def band_path(
     path: str | Sequence[Point] | np.ndarray | None = None,
     values: Mapping[str, float | str] | None = None,
     *,
-    points: int = 400,
+    points: int = POINTS,
 ) -> BandPath:
     """About `points` evenly spaced wave vectors along `path`, with each corner among them. It needs no build.
 

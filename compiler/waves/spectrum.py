@@ -1,172 +1,200 @@
-"""What the bands over the whole zone add up to: gaps, and the density of states."""
+"""The band gaps, over the whole zone."""
 
 import math
 from collections.abc import Mapping
-from functools import partial
-from itertools import permutations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..api import LatticeLike, cell_of, load
+from ..api import LatticeLike, cell_of
 from ..lattice.cell import Cell
 from ..lattice.settings import checked_point, checked_values
+from ..present.wording import counted
 from ..runtime.calls import Call
-from ..runtime.errors import CriticalValueWarning, InputError, warn
+from ..runtime.errors import CriticalValueWarning, gathered_warnings, warn
 from ..runtime.kernels import Kernels, description_of, library_of
-from ..runtime.waves.bloch import Topology, in_chunks
+from ..runtime.waves.bloch import CHUNK_ENTRIES, Topology, in_chunks
 from .band_edges import EdgeSearch
+from .frequencies import (
+    ACCURACY,
+    BandSource,
+    Values,
+    band_count,
+    default_count,
+    has_beams,
+    warn_of_assumed_mass,
+    whole_kernels,
+)
 from .zone import Mesh, checked_mesh, reciprocal, reduction
 
-_CHUNK_ENTRIES = 1 << 20
+_MESH = {1: 64, 2: 24, 3: 12}  # points along each axis, by the number of translations
+_TOUCHING = 1e-7  # bands that come this close, relative to their frequency, have no gap between them
+_GENERIC_TURNS = np.array([0.2718, 0.1414, 0.3873])
+_SEARCH_POINTS = 50  # about the most wave vectors that the search takes at once, for each band
+_FLAT, _TINY = 1e-12, 1e-15  # a collapsed cell's thickness over its size; its size over that at the defaults
 
 
-class BandGaps(NamedTuple):
-    """Entry b lies between the bands b and b + 1, counted from 0. Each array is (…, bands - 1)."""
-
-    lower: np.ndarray  # the frequency at which the gap starts; NaN where there is none
-    upper: np.ndarray  # and at which it ends
-    width: np.ndarray  # 0 where the bands touch or overlap; NaN where they are undefined or infinite
+class _Gaps(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
+    width: np.ndarray
 
 
-class DensityOfStates(NamedTuple):
-    frequencies: np.ndarray  # (bins,), the centres of equal bins that start at 0
-    density: np.ndarray  # (bins,), each bin's mean, in states per cell and per unit of ω
+class BandGaps(_Gaps):
+    """What `band_gaps` gives. It unpacks as `lower, upper, width`, each (…, gaps).
+
+    Entry b lies between the bands b and b + 1, counted from 0.
+
+    Attributes:
+        lower: the frequency ω at which the gap starts; NaN where there is none.
+        upper: that at which it ends.
+        width: 0 where the bands touch or overlap; NaN where they are undefined, infinite or not searched.
+        converged: (…), the frequency up to which the bands have converged and were searched. Nothing is
+            claimed of gaps from there on. It is inf if the lattice has no further bands.
+    """
+
+    converged: np.ndarray = np.array(np.nan)
 
 
 def band_gaps(
-    lattice: LatticeLike, values: Mapping[str, Any] | None = None, *, mesh: int | None = None
+    lattice: LatticeLike,
+    values: Mapping[str, ArrayLike] | None = None,
+    *,
+    mesh: int | None = None,
+    count: int | None = None,
 ) -> BandGaps:
-    """The complete band gaps, over the whole zone. `values` may hold arrays, which broadcast as in NumPy.
+    """The complete band gaps, over the whole zone.
 
-    The search starts from `mesh` wave vectors along each axis (24 in 2D, 12 in 3D), and then refines.
+    Beams are taken as continuous, as in `Kernels.lowest_bands`, and gaps narrower than 0.1% are not resolved.
+    Their bands never end, so unless you give a `count`, a warning says how far the search went.
+
+    Args:
+        lattice: a `Lattice`, a catalogue name or a path.
+        values: the parameters. Arrays broadcast as in NumPy.
+        mesh: the wave vectors along each axis that the search starts from, before it refines: 64, 24 or 12
+            for one, two or three translations.
+        count: how many of the lowest bands to search. By default, all; with beams, at least 12, and at least
+            as many as the file's nodes have unknowns.
+
+    Example:
+        >>> compiler.band_gaps("kagome", {"phi0": 0.7}).width > 0
+        array([False,  True, False, False, False])
     """
     cell = cell_of(lattice)
     arrays = checked_values(cell, values)
     if all(array.ndim == 0 for array in arrays.values()):
         checked_point(cell, arrays)
-    top, bottom = gap_table(load(lattice), cell, arrays, mesh)
-    is_open = bottom > top
-    return BandGaps(np.where(is_open, top, np.nan), np.where(is_open, bottom, np.nan), (bottom - top).clip(0))
+    warn_of_assumed_mass(cell)
+    gaps = find_gaps(whole_kernels(lattice), cell, arrays, mesh, count)
+    if count is None and np.isfinite(gaps.converged).any():
+        warn(f"{cell.name}: {search_text(default_count(cell), gaps.converged)} For more, give a `count`.")
+    return gaps
 
 
-def density_of_states(
-    lattice: LatticeLike, values: Mapping[str, Any] | None = None, *, bins: int = 200, mesh: int | None = None
-) -> DensityOfStates:
-    """The density of states, whose integral is the number of finite bands. A flat band fills one bin.
-
-    The bands are taken as linear on the triangles or tetrahedra of a mesh with `mesh` points along each axis.
-    """
-    cell = cell_of(lattice)
-    d, point = cell.dimension, checked_point(cell, values)
-    if not isinstance(bins, int | np.integer) or not 1 <= bins <= 10_000:
-        raise InputError(f"bins must be a whole number from 1 to 10,000, not {bins!r}")
-    kernels = load(lattice)
-    is_small = description_of(kernels).bands.unknowns <= 48
-    zone = Mesh((checked_mesh(mesh, d, (120 if d == 2 else 24) // (1 if is_small else 2)),) * d)
-    rows = reciprocal(cell.geometry(point)[0])
-    # Slightly off the special points, at which rigid members release a branch.
-    q = (zone.turns + 1e-6 * np.sqrt([2, 3, 5][:d])) @ reduction(rows) @ rows
-    options: dict[str, Any] = {"accurate": True, **point}
-    omega = kernels.bands(q, **options)
-    omega = omega[:, np.isfinite(omega).all(axis=0)]
-    if not omega.any():
-        raise InputError(
-            f"{cell.name} has no band of finite, positive frequencies, so it has no density of states"
-        )
-    edges = np.linspace(0, 1.0001 * omega.max(), bins + 1)
-    states = sum(_states_below(edges, _simplices(zone.unfolded(band))) for band in omega.T)
-    return DensityOfStates((edges[1:] + edges[:-1]) / 2, np.diff(states).clip(0) / edges[1])
+def search_text(count: int, converged: np.ndarray, symbol: str = "ω", unit: str = "") -> str:
+    """How far a search went, for values of `converged` of which some are finite."""
+    low, high = converged[np.isfinite(converged)].min(), converged[np.isfinite(converged)].max()
+    reach = f"{low:.4g}{unit}" if low == high else f"{low:.4g} to {high:.4g}{unit}, depending on the point"
+    return (
+        f"The lowest {counted(count, 'band')}, converged to {ACCURACY:.1%}, reach up to {symbol} = {reach}. "
+        "Gaps from there on were not searched."
+    )
 
 
-def _simplices(band: np.ndarray) -> np.ndarray:
-    """The sorted values at the corners of each simplex. Those left out mirror these through q = 0."""
-    found = []
-    for axes in permutations(range(band.ndim)):
-        if axes[0] < axes[-1]:
-            corners = [band]
-            for axis in axes:
-                corners.append(np.roll(corners[-1], -1, axis))
-            found.append(np.stack(corners, axis=-1).reshape(-1, band.ndim + 1))
-    return np.sort(np.concatenate(found), axis=1)
+def warn_of_sweep(kernels: Kernels, cell: Cell, first: Values, mesh: int | None, has_reach: bool) -> None:
+    """What a sweep of gaps must say, once. With `has_reach` it holds how far each point was searched."""
+    warn_of_assumed_mass(cell)
+    if has_reach or not has_beams(cell):
+        return
+    with gathered_warnings():
+        converged = find_gaps(kernels, cell, first, mesh).converged
+    reach = "Only the lowest bands of beams are searched for gaps."
+    if np.isfinite(converged):
+        reach = f"At the first point: {search_text(default_count(cell), converged)}"
+    warn(f"{cell.name}: {reach} The output `gaps_converged` gives the limit at each point.")
 
 
-def _states_below(edges: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """The part of the simplices' volume in which the band lies below each edge."""
-    first, stop = np.searchsorted(edges, corners[:, [0, -1]].T, side="right")
-    total = np.bincount(stop, minlength=len(edges)).cumsum().astype(float)
-    crossed = np.arange(len(corners))
-    while len(crossed := crossed[first[crossed] < stop[crossed]]):
-        edge = first[crossed]
-        total += np.bincount(edge, _part_below(edges[edge], corners[crossed]), len(edges))
-        first[crossed] += 1
-    return total / len(corners)
+def gap_count(cell: Cell) -> int:
+    """The length of the gaps' axis, where no count is given."""
+    return max(default_count(cell), band_count(cell)) - 1
 
 
-def _part_below(level: np.ndarray, corners: np.ndarray) -> np.ndarray:
-    """The integral of a B-spline, by a recurrence that stays stable where corners are equal."""
-    heights = corners.T - level
-    parts = (heights < 0).astype(float)
-    for span in range(1, len(heights)):
-        low, high = heights[:-span], heights[span:]
-        weight = (high / np.where(high > low, high - low, 1)).clip(0, 1)
-        parts = (1 - weight) * parts[:-1] + weight * parts[1:]
-    return parts[0]
-
-
-def gap_table(
-    kernels: Kernels, cell: Cell, values: Mapping[str, np.ndarray], mesh: int | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The top of band b and the bottom of band b + 1, each of the shape broadcast(values) + (bands - 1,).
-
-    There is a gap exactly where bottom > top, and only there are the two refined beyond the mesh. Both are
-    NaN where the lattice is not defined, and where band b + 1 is infinite.
-    """
-    d = cell.dimension
-    zone = Mesh((checked_mesh(mesh, d, 24 if d == 2 else 12),) * d)
-    bases = bases_over(kernels, cell, values)
-    grid, count = bases.shape[:-2], description_of(kernels).bands.unknowns
-    bases = reduction(cell.geometry(cell.defaults)[0]) @ bases.reshape(-1, d, d)
-    top, bottom = np.full((2, math.prod(grid), count - 1), np.nan)
-    defined = np.flatnonzero(~np.isnan(bases[:, 0, 0]))
-    step = max(1, _CHUNK_ENTRIES // (count * max(len(zone.turns), 50 * count)))
-    for start in range(0, len(defined), step):
-        chunk = defined[start : start + step]
-        own = {name: np.broadcast_to(x, grid).flat[chunk] for name, x in values.items()}
-        frequencies = partial(_frequencies, kernels, reciprocal(bases[chunk]), own)
-        top[chunk], bottom[chunk] = EdgeSearch(frequencies, len(chunk), zone).edges()
-    return top.reshape(*grid, count - 1), bottom.reshape(*grid, count - 1)
-
-
-def _frequencies(
+def find_gaps(
     kernels: Kernels,
-    rows: np.ndarray,
-    values: Mapping[str, np.ndarray],
-    owners: np.ndarray,
-    turns: np.ndarray,
-) -> np.ndarray:
-    own = {name: x[owners, None] for name, x in values.items()}
-    return kernels.bands(turns @ rows[owners], accurate=True, **own)
+    cell: Cell,
+    values: Values,
+    mesh: int | None = None,
+    count: int | None = None,
+    threads: int | None = None,
+) -> BandGaps:
+    """`band_gaps` for checked values, without its remarks."""
+    period = cell.period
+    zone = Mesh((checked_mesh(mesh, period, _MESH[period]),) * period)
+    source = BandSource(kernels, default_count(cell) if count is None else count, threads)
+    bases = bases_over(kernels, cell, values)
+    grid, bands = bases.shape[:-2], source.count
+    bases = reduction(cell.geometry(cell.defaults)[0]) @ bases.reshape(-1, period, cell.dimension)
+    top, bottom = np.full((2, math.prod(grid), gap_count(cell) + 1 if count is None else bands), np.nan)
+    defined = np.flatnonzero(~np.isnan(bases[:, 0, 0]))
+    step = max(1, CHUNK_ENTRIES // (bands * max(len(zone.turns), _SEARCH_POINTS * bands)))
+    with source.showing("searching for gaps"):
+        for start in range(0, len(defined), step):
+            chunk = defined[start : start + step]
+            own = {name: np.broadcast_to(x, grid).flat[chunk] for name, x in values.items()}
+            frequencies = _RegularBands(source, reciprocal(bases[chunk]), own)
+            search = EdgeSearch(frequencies, len(chunk), zone, ACCURACY if has_beams(cell) else _TOUCHING)
+            top[chunk, :bands], bottom[chunk, :bands] = search.edges()
+    top, bottom = top.reshape(*grid, -1), bottom.reshape(*grid, -1)
+    lower, upper = top[..., :-1], bottom[..., 1:]
+    is_open = upper > lower
+    gaps = BandGaps(np.where(is_open, lower, np.nan), np.where(is_open, upper, np.nan), (upper - lower).clip(0))
+    has_more = has_beams(cell) or bands < band_count(cell)
+    highest = top[..., bands - 1]
+    gaps.converged = np.where(has_more & ~np.isnan(highest), highest, np.inf)
+    gaps.converged[np.isnan(top[..., 0])] = np.nan
+    return gaps
 
 
-def bases_over(kernels: Kernels, cell: Cell, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The basis over the grid, (…, d, d). It is NaN, with a warning, where the lattice is not defined."""
-    d = cell.dimension
+class _RegularBands:
+    """The bands of several lattices, as `EdgeSearch` asks for them.
+
+    Where rigid members release a branch, as at q = 0, the bands' numbers shift. Such points are NaN.
+    """
+
+    def __init__(self, source: BandSource, rows: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
+        self._source, self._rows, self._values = source, rows, values
+        generic = np.broadcast_to(_GENERIC_TURNS[: rows.shape[1]], (len(rows), 1, rows.shape[1]))
+        self._branches = self._solved(np.arange(len(rows)), generic)[1]
+
+    def __call__(self, owners: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        omega, branches = self._solved(owners, turns)
+        return np.where(np.isfinite(omega) & (branches == self._branches[owners])[..., None], omega, np.nan)
+
+    def _solved(self, owners: np.ndarray, turns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        q = turns @ self._rows[owners]
+        if len(self._rows) == 1:  # one list of wave vectors, for which the rows are made once
+            q, owners = q.reshape(1, -1, q.shape[-1]), owners[:1]
+        values = {name: x[owners, None] for name, x in self._values.items()}
+        omega = self._source.frequencies(q, values)
+        branches = self._source.branches(q, values, omega)
+        return omega.reshape(*turns.shape[:2], -1), branches.reshape(turns.shape[:2])
+
+
+def bases_over(kernels: Kernels, cell: Cell, values: Values) -> np.ndarray:
+    """The basis over the grid, (…, p, d). It is NaN, with a warning, where the lattice is not defined."""
     with Call(library_of(kernels), values) as call:
         (bases,) = in_chunks(
             call,
-            np.zeros(d),
-            [((d, d), np.float64)],
-            lambda rows, q: [rows.basis + 0 * q[..., None]],
+            np.zeros(cell.period),
+            [((cell.period, cell.dimension), np.float64)],
+            lambda rows, q: [np.broadcast_to(rows.basis, (len(q), *rows.basis.shape[1:])).copy()],
             Topology(description_of(kernels).bands),
         )
     size = np.abs(bases).max(axis=(-2, -1))
-    reference = np.abs(cell.geometry(cell.defaults)[0]).max()
-    flat = np.linalg.svd(np.nan_to_num(bases), compute_uv=False)[..., -1] <= 1e-12 * size
-    flat |= size <= 1e-15 * reference
-    if count := int(flat.sum()):
-        warn(
-            f"{cell.name}: NaN at {count} point{'s' * (count > 1)}, where the cell collapses",
-            CriticalValueWarning,
-        )
+    flat = np.linalg.svd(np.nan_to_num(bases), compute_uv=False)[..., -1] <= _FLAT * size
+    flat |= size <= _TINY * np.abs(cell.geometry(cell.defaults)[0]).max()
+    if flat.any():
+        points = counted(int(flat.sum()), "point")
+        warn(f"{cell.name}: NaN at {points}, where the cell collapses", CriticalValueWarning)
     return np.where(flat[..., None, None], np.nan, bases)

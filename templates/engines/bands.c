@@ -251,3 +251,36 @@ int lattice_beam_quantities_grid(const lattice_model *model, lattice_grid *grid,
     (void)option, (void)table;
     return run_grid(&k, grid);
 }
+
+static void run_row_slopes(const tile *t)
+{
+    const lattice_structure *s = t->kernel->context;
+    const size_t sizes[] = {s->rows, s->ends * s->space, s->terms * s->width};
+    arena a = {t->work, 0};
+    void *rows = reserve(&a, 1, s->work_bytes), *slopes = reserve(&a, 1, s->work_bytes);
+    vec *direction = reserve(&a, s->parameters, sizeof(vec));
+    for (int v = 0; v < t->vectors; v++) {
+        s->evaluate(s, rows, t->in + v * t->in_size);
+        for (int i = 0; i < s->parameters; i++) {
+            direction[i] = splat(1.0);
+            const lattice_rows d = s->slope(s, rows, slopes, direction);
+            const vec *parts[] = {d.stiffness, d.offset, d.weight};
+            vec *out = t->out + v * t->out_size;
+            for (int part = 0; part < 3; out += t->kernel->output_sizes[part++])
+                memcpy(out + i * sizes[part], parts[part], sizes[part] * sizeof(vec));
+            direction[i] = splat(0.0);
+        }
+        t->good[v] = all_lanes();
+    }
+}
+
+int lattice_row_slopes_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    const lattice_structure *s = model->structure;
+    kernel k = engine_kernel(model, run_row_slopes, s);
+    k.work_bytes = 2 * s->work_bytes + (s->parameters + 2) * sizeof(vec);
+    k.outputs = 3, k.output_sizes[0] = s->parameters * s->rows;
+    k.output_sizes[1] = s->parameters * s->ends * s->space, k.output_sizes[2] = s->parameters * s->terms * s->width;
+    (void)option, (void)table;
+    return run_grid(&k, grid);
+}

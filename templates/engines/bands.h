@@ -29,4 +29,8 @@ int lattice_given_frequencies_grid(const lattice_model *model, lattice_grid *gri
  * polar moment over the area. What is rigid is infinite, and what a member lacks is 0. */
 int lattice_beam_quantities_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table);
 
+/* No own input, option or table. Outputs, each with a first axis over the parameters: the derivatives of the
+ * stiffnesses, of the offsets and of the weights of `lattice_rows`. */
+int lattice_row_slopes_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table);
+
 #endif

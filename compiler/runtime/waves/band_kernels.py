@@ -5,7 +5,9 @@ from numpy.typing import ArrayLike
 
 from ..base import KernelBase, delivered
 from ..calls import Call, Keyword
+from ..errors import warn
 from ..grids import real_array
+from .masses import assumed_mass_text
 
 
 class BandKernels(KernelBase):
@@ -25,12 +27,12 @@ class BandKernels(KernelBase):
             array([0., 2.])
         """
         q, facts = real_array(q, "q", (self._period,)), self._description.bands
-        one_vector = facts.compiled and q.ndim == 1 and not accurate
+        one_vector = facts.compiled and q.ndim == 1 and not accurate and not facts.lacks_density
         if one_vector and (out := self._one_point("bands", (facts.unknowns,), p, [q.tolist()])) is not None:
             return out
         from .solvers import bands
 
-        with Call(self._library, p) as call:
+        with self._wave_call(p) as call:
             return bands(call, q, bool(accurate))
 
     def eigenmodes(self, q: ArrayLike, /, **p: Keyword) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +49,7 @@ class BandKernels(KernelBase):
         from .solvers import eigenmodes
 
         p.pop("accurate", None)  # these frequencies always are
-        with Call(self._library, p) as call:
+        with self._wave_call(p) as call:
             return eigenmodes(call, real_array(q, "q", (self._period,)))
 
     def lowest_bands(self, q: ArrayLike, count: int, /, **p: Keyword) -> np.ndarray:
@@ -64,6 +66,46 @@ class BandKernels(KernelBase):
         from .lowest import LowestBands
 
         lowest = LowestBands(self._library, count)
-        with Call(self._library, p) as call:
+        with self._wave_call(p) as call:
             out, call.out = call.out, None
             return delivered(lowest(call, real_array(q, "q", (self._period,))), out)
+
+    def group_velocities(self, q: ArrayLike, /, **p: Keyword) -> np.ndarray:
+        """∂ω/∂q of each of the `bands`, Cartesian, (…, unknowns, p).
+
+        Where bands meet they have a kink, and no derivative. Each of them then gets their mean, which is exact
+        for their sum. A band at zero gets 0, the mean of its two sides: for the speeds of sound, take a small
+        `q`. Infinite branches get NaN.
+
+        Example:
+            >>> compiler.load("square").group_velocities([1e-6, 2.0]).round(3) + 0
+            array([[1.  , 0.  ],
+                   [0.  , 0.54]])
+        """
+        from .band_slopes import group_velocities
+
+        with self._wave_call(p) as call:
+            return group_velocities(call, real_array(q, "q", (self._period,)))
+
+    def band_jacobian(self, q: ArrayLike, /, **p: Keyword) -> np.ndarray:
+        """The derivatives of the `bands` in all `parameters`, (…, unknowns, parameters).
+
+        The Cartesian `q` is held fixed, also where a parameter changes the cell. Bands that meet each get
+        their mean, which is exact if the parameter does not split them. A band at zero gets 0, and an infinite
+        one NaN.
+
+        Example:
+            >>> kernels = compiler.load("kagome")
+            >>> by_k = kernels.band_jacobian([1.0, 0.5])[:, list(kernels.parameters).index("k")]
+            >>> np.allclose(by_k, kernels.bands([1.0, 0.5]) / 2)  # ω grows as √k
+            True
+        """
+        from .band_slopes import band_jacobian
+
+        with self._wave_call(p) as call:
+            return band_jacobian(call, real_array(q, "q", (self._period,)))
+
+    def _wave_call(self, p: dict[str, Keyword]) -> Call:
+        if self._description.bands.lacks_density:
+            warn(assumed_mass_text(self._description.name))
+        return Call(self._library, p)

@@ -41,6 +41,16 @@ class LowestBands:
         self._steady = steady
         self._inner: np.ndarray | None = None
 
+    @property
+    def has_beams(self) -> bool:
+        return self._beams is not None
+
+    def rows(self, call: Call) -> Rows:
+        """The rows that a steady one last solved, at the call's one point."""
+        assert self._beams is not None and self._inner is not None
+        rows = rows_at(call, self._beams.topology)
+        return self._beams.continuous_rows(rows, self._beams.fields(rows, beam_quantities(call)), self._inner)
+
     def __call__(self, call: Call, q: np.ndarray) -> np.ndarray:
         """(…, count), over the grid of the call's parameters and `q`."""
         require_finite(q)
