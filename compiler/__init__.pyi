@@ -28,9 +28,9 @@ from .waves.edges import edge_modes as edge_modes
 from .waves.paths import BandPath as BandPath
 from .waves.paths import band_path as band_path
 from .waves.spectrum import BandGaps as BandGaps
-from .waves.spectrum import DensityOfStates as DensityOfStates
 from .waves.spectrum import band_gaps as band_gaps
-from .waves.spectrum import density_of_states as density_of_states
+from .waves.states import DensityOfStates as DensityOfStates
+from .waves.states import density_of_states as density_of_states
 from .waves.zero_modes import Scan as Scan
 from .waves.zero_modes import scan as scan
 

@@ -50,7 +50,9 @@ def print_gaps(gaps: BandGaps, unit: FrequencyUnit) -> None:
             ]
         )
     elif np.isfinite(gaps.converged):
-        print(f"\nNo band gap wider than {ACCURACY:.1%} lies below {_frequency(float(gaps.converged), unit)}.")
+        print(
+            f"\nNo band gap wider than {ACCURACY:.1%} lies below {_frequency(float(gaps.converged), unit)}."
+        )
     else:
         print("\nThere are no band gaps.")
 
@@ -68,7 +70,9 @@ def remarks(bands: BandStructure, unit: FrequencyUnit, on_gaps: bool, on_states:
         found.append(search_remark(bands.count, bands.gaps, unit))
     elif bands.is_continuous:
         highest = _frequency(bands.omega[np.isfinite(bands.omega)].max(initial=0), unit)
-        found.append(f"The beams are continuous. These bands have converged to {ACCURACY:.1%}, up to {highest}.")
+        found.append(
+            f"The beams are continuous. These bands have converged to {ACCURACY:.1%}, up to {highest}."
+        )
     if on_states and np.isfinite(bands.states.converged):
         found.append(states_text(bands.count, unit.factor * bands.states.converged, unit.symbol, unit.suffix))
     return found
@@ -126,7 +130,9 @@ def _gap_columns(gaps: BandGaps, unit: FrequencyUnit, which: np.ndarray) -> list
 
 
 def write_gap_grid(file: str, request: Request, gaps: BandGaps, unit: FrequencyUnit) -> None:
-    write_grid(file, request, _gap_columns(gaps, unit, np.arange(gaps.width.shape[-1])), _gap_arrays(gaps, unit))
+    write_grid(
+        file, request, _gap_columns(gaps, unit, np.arange(gaps.width.shape[-1])), _gap_arrays(gaps, unit)
+    )
 
 
 def print_gap_grid(request: Request, gaps: BandGaps, unit: FrequencyUnit) -> None:

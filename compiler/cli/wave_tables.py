@@ -84,7 +84,9 @@ def numbered(prefix: str, table: np.ndarray, suffixes: Sequence[str] | None = No
     return [(f"{prefix}{end}", x) for end, x in zip(suffixes or range(1, len(columns) + 1), columns)]
 
 
-def write_table(path: str, columns: Sequence[Column], arrays: Mapping[str, ArrayLike | Iterable[float | str]]) -> None:
+def write_table(
+    path: str, columns: Sequence[Column], arrays: Mapping[str, ArrayLike | Iterable[float | str]]
+) -> None:
     """`columns` as CSV, or `arrays` as NPZ. The path - is standard output."""
     if path == "-":
         _write_csv(sys.stdout, columns)
@@ -102,7 +104,12 @@ def write_table(path: str, columns: Sequence[Column], arrays: Mapping[str, Array
     note(f"wrote {path}")
 
 
-def write_grid(path: str, request: Request, columns: Sequence[Column], arrays: Mapping[str, ArrayLike | Iterable[float | str]]) -> None:
+def write_grid(
+    path: str,
+    request: Request,
+    columns: Sequence[Column],
+    arrays: Mapping[str, ArrayLike | Iterable[float | str]],
+) -> None:
     """Results over the grid, after its parameters."""
     if clash := request.axes.keys() & {*arrays, *(name for name, _ in columns)}:
         raise InputError(

@@ -1,12 +1,11 @@
 """`bands` and `scan`: their arguments. The work is in `band_runs` and `scan_runs`, which load on demand."""
 
 import argparse
-from typing import Any
 
-from .options import add_command, add_lattice_arguments
+from .options import Commands, add_command, add_lattice_arguments
 
 
-def register(commands: Any) -> None:
+def register(commands: Commands) -> None:
     bands = add_command(
         commands, "bands", "compute the band structure, its gaps and its density of states", _bands
     )
@@ -34,7 +33,11 @@ def register(commands: Any) -> None:
     bands.add_argument(
         "--dos-output", metavar="FILE", help="write the density of states to this .csv or .npz"
     )
-    bands.add_argument("--max-frequency", metavar="OMEGA", help="the top of the plot")
+    bands.add_argument(
+        "--count", type=int, metavar="N", help="take the lowest N bands; beams are then always continuous"
+    )
+    bands.add_argument("--hz", action="store_true", help="frequencies in Hz, f = ω/2π, in tables and plots")
+    bands.add_argument("--max-frequency", metavar="OMEGA", help="the top of the plot; with --hz, in Hz")
     bands.add_argument("--no-gaps", action="store_true", help="skip the search for gaps")
     bands.add_argument("--no-model", action="store_true", help="leave the homogenized model out of the plot")
     scan.add_argument(

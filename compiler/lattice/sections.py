@@ -27,7 +27,9 @@ def beams_without_density(cell: Cell) -> list[Member]:
     return [
         member
         for member in cell.members
-        if member.section and member.material and not {"density", "mass"} & dict(member.material + member.properties).keys()
+        if member.section
+        and member.material
+        and not {"density", "mass"} & dict(member.material + member.properties).keys()
     ]
 
 

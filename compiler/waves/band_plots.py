@@ -63,7 +63,9 @@ def plot_bands(file: str, bands: BandStructure, picture: BandPicture) -> None:
         axes.set_title(plain(picture.title), fontsize=10, wrap=True)
         if picture.states:
             _draw_states(panels[1], bands.states, ceiling, factor)
-        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=2 + len(handles) % 2)
+        figure.legend(
+            handles.values(), handles.keys(), loc="outside lower center", ncols=2 + len(handles) % 2
+        )
 
 
 def _axis_unit(unit: FrequencyUnit, highest: float) -> tuple[float, str]:
@@ -105,7 +107,15 @@ def _draw_sides(axes: Axes, bands: BandStructure, sides: np.ndarray, factor: flo
     order = np.argsort(np.where(side > 0.5, 1, 0) + np.abs(side))
     sizes = 1.5 + np.where(side > 0, 1.5, 12) * side**2
     return axes.scatter(
-        distance[order], height[order], sizes[order], side[order], cmap=palette, vmin=-1, vmax=1, lw=0, zorder=3
+        distance[order],
+        height[order],
+        sizes[order],
+        side[order],
+        cmap=palette,
+        vmin=-1,
+        vmax=1,
+        lw=0,
+        zorder=3,
     )
 
 
@@ -116,7 +126,9 @@ def _draw_model(axes: Axes, bands: BandStructure, factor: float, colour: str) ->
         if np.isfinite(model).any():
             is_regular = _on_their_branches((~np.isinf(model)).sum(axis=1))
             shown = np.where(is_regular[:, None], factor * model, np.nan)
-            lines = axes.plot(bands.path.distance[part], shown, color=colour, lw=1.6, dashes=(3, 1.6), zorder=4)
+            lines = axes.plot(
+                bands.path.distance[part], shown, color=colour, lw=1.6, dashes=(3, 1.6), zorder=4
+            )
             handles["homogenized model"] = lines[0]
     return handles
 

@@ -76,7 +76,9 @@ class BandStructure:
         with self._source.showing("solving along the path", len(self.path.q)):
             omega = self._source.frequencies(self.path.q, self.point)
         if np.isnan(omega).all():
-            raise InputError(f"{self.lattice.name} has no bands at these values. Set them exactly, with --set.")
+            raise InputError(
+                f"{self.lattice.name} has no bands at these values. Set them exactly, with --set."
+            )
         return omega
 
     @cached_property
@@ -104,7 +106,9 @@ class BandStructure:
 
     @cached_property
     def states(self) -> DensityOfStates:
-        return find_states(whole_kernels(self.lattice), cell_of(self.lattice), self.point, self.count, self.mesh)
+        return find_states(
+            whole_kernels(self.lattice), cell_of(self.lattice), self.point, self.count, self.mesh
+        )
 
     @cached_property
     def sides(self) -> np.ndarray | None:

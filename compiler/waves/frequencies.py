@@ -44,7 +44,9 @@ def band_count(cell: Cell) -> int:
 
 def default_count(cell: Cell) -> int:
     """How many bands to search. With beams they are endless; segments get under half of their own right."""
-    return max(_LEAST_BANDS, sum(cell.freedoms), band_count(cell) // 2) if has_beams(cell) else band_count(cell)
+    return (
+        max(_LEAST_BANDS, sum(cell.freedoms), band_count(cell) // 2) if has_beams(cell) else band_count(cell)
+    )
 
 
 def search_size(cell: Cell) -> int:
@@ -71,7 +73,11 @@ class BandSource:
     """The lowest `count` bands of a lattice; or, for None, those of `Kernels.bands`."""
 
     def __init__(self, kernels: Kernels, count: int | None, threads: int | None = None) -> None:
-        self._library, self._facts, self._threads = library_of(kernels), description_of(kernels).bands, threads
+        self._library, self._facts, self._threads = (
+            library_of(kernels),
+            description_of(kernels).bands,
+            threads,
+        )
         self._lowest = None if count is None else LowestBands(self._library, count, steady=True)
         self.count = self._facts.unknowns if count is None else int(count)
         self.is_continuous = self._lowest is not None and self._lowest.has_beams

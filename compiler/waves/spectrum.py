@@ -148,7 +148,9 @@ def find_gaps(
     top, bottom = top.reshape(*grid, -1), bottom.reshape(*grid, -1)
     lower, upper = top[..., :-1], bottom[..., 1:]
     is_open = upper > lower
-    gaps = BandGaps(np.where(is_open, lower, np.nan), np.where(is_open, upper, np.nan), (upper - lower).clip(0))
+    gaps = BandGaps(
+        np.where(is_open, lower, np.nan), np.where(is_open, upper, np.nan), (upper - lower).clip(0)
+    )
     has_more = has_beams(cell) or bands < band_count(cell)
     highest = top[..., bands - 1]
     gaps.converged = np.where(has_more & ~np.isnan(highest), highest, np.inf)

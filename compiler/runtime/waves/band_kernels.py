@@ -73,9 +73,9 @@ class BandKernels(KernelBase):
     def group_velocities(self, q: ArrayLike, /, **p: Keyword) -> np.ndarray:
         """∂ω/∂q of each of the `bands`, Cartesian, (…, unknowns, p).
 
-        Where bands meet they have a kink, and no derivative. Each of them then gets their mean, which is exact
-        for their sum. A band at zero gets 0, the mean of its two sides: for the speeds of sound, take a small
-        `q`. Infinite branches get NaN.
+        Where bands meet they have a kink, and no derivative. Each of them then gets their mean, which is
+        exact for their sum. A band at zero gets 0, the mean of its two sides: for the speeds of sound, take a
+        small `q`. Infinite branches get NaN.
 
         Example:
             >>> compiler.load("square").group_velocities([1e-6, 2.0]).round(3) + 0
@@ -91,8 +91,8 @@ class BandKernels(KernelBase):
         """The derivatives of the `bands` in all `parameters`, (…, unknowns, parameters).
 
         The Cartesian `q` is held fixed, also where a parameter changes the cell. Bands that meet each get
-        their mean, which is exact if the parameter does not split them. A band at zero gets 0, and an infinite
-        one NaN.
+        their mean, which is exact if the parameter does not split them. A band at zero gets 0, and an
+        infinite one NaN.
 
         Example:
             >>> kernels = compiler.load("kagome")
