@@ -13,6 +13,7 @@ SECTIONS = (
     "scaling",
     "builds",
     "catalogue",
+    "model_waves",
     "explorer",
     "constants",
 )
