@@ -22,7 +22,7 @@ FORCE = np.array([1.0, 0.0, -1.0])
 FIX, LOAD = {"zmin": "clamp"}, {"zmax": FORCE}
 LARGE = [
     ("triangular_frame", (760, 380), "x"),
-    ("auxetic_squares", (660, 330), "x"),
+    ("auxetic_squares", (930, 465), "x"),
     ("octet", (34.5 * CUBE,) * 3, "z"),
 ]
 SCRIPT = """

@@ -28,6 +28,11 @@ class Comparison:
         """The force over the displacement."""
         return self.experiment.stiffness(self.solutions[model])
 
+    @property
+    def has_stiffness(self) -> bool:
+        """Whether the lattice's is finite and not zero, so that a model's error means something."""
+        return 0 < self.stiffness("lattice") < np.inf and self.solutions["lattice"].converged
+
     def motion_error(self, model: str) -> float:
         """The root mean square of the error in the nodes' displacements, over that of the lattice's."""
         d, joined = self.cut.cell.dimension, self.cut.present[:, 0]
@@ -72,12 +77,13 @@ def comparison_text(comparisons: Sequence[Comparison]) -> str:
     table = [("box", "nodes", "model", "stiffness", "error", "error in u", "")]
     for found in comparisons:
         exact = found.stiffness("lattice")
+        remark = "" if found.solutions["lattice"].converged else "at most"
         table.append(
-            (found.size_text, f"{len(found.cut.positions):,}", "lattice", f"{exact:.5g}", "", "", "")
+            (found.size_text, f"{len(found.cut.positions):,}", "lattice", f"{exact:.5g}", "", "", remark)
         )
         for model, solution in list(found.solutions.items())[1:]:
             stiffness = found.stiffness(model)
-            error = f"{stiffness / exact - 1:+.1%}" if 0 < exact < np.inf else ""
+            error = f"{stiffness / exact - 1:+.1%}" if found.has_stiffness else ""
             remark = "" if solution.converged else "not converged"
             table.append(
                 ("", "", model, f"{stiffness:.4g}", error, f"{found.motion_error(model):.1%}", remark)

@@ -12,7 +12,7 @@ from .conditions import Conditions, Key, rigid_motions
 from .cutting import Cut
 from .grading import place_text
 from .solution import Solution
-from .solvers.equilibrium import ROUNDING, State, StrainedRigidRow, balanced, constrained
+from .solvers.equilibrium import ROUNDING, State, StrainedRigidRow, Unbalanced, balanced, constrained
 from .solvers.methods import Factored, Iterated, Method, OutOfSteps, SoftMotion, TooLargeToFactor
 
 _ALWAYS_FACTORED = 8000  # unknowns; a larger solid in 3D tries iterations first
@@ -21,6 +21,7 @@ _NODES_IN_A_LUMP, _MOST_LUMPS = 100, 1000
 # A rigid member starts as one that is so much stiffer than any other. Iterations bear less.
 _RIGID_FACTORED, _RIGID_ITERATED = 1e4, 30.0
 _FOLLOWING = 1e-11  # the stiffness, beside the members', with which loose ends follow their neighbours
+_NEARLY_FREE = 1e-5  # the members' strains, over those before any free node has moved
 _DOUBTFUL, _LOST = 1e-4, 0.1  # the shares of the largest force that rounding may reach
 
 
@@ -32,7 +33,7 @@ class _Scaled:
     """The problem without units: the energy is ½|rows @ x|², and the nodes' motion is `x / roots`."""
 
     def __init__(self, cut: Cut, conditions: Conditions, rigid_factor: float) -> None:
-        self.cut, d = cut, cut.cell.dimension
+        self.cut, self.is_balanced, d = cut, True, cut.cell.dimension
         self.rows, stiffness, rigid = assemble(cut)
         self.rigid = np.flatnonzero(rigid)
         squares = csr_array((self.rows.data**2, self.rows.indices, self.rows.indptr), self.rows.shape)
@@ -61,8 +62,24 @@ class _Scaled:
             raise SoftMotion(unresisted, is_mechanism=True)
 
     def equilibrium(self, method: Method) -> State:
-        state = balanced(method, State(self.imposed, self.rows @ self.imposed), self.loads)
-        return constrained(method, state, self.loads, self.rigid) if len(self.rigid) else state
+        start = State(self.imposed, self.rows @ self.imposed)
+        try:
+            state = balanced(method, start, self.loads)
+        except Unbalanced as stalled:
+            # Under imposed displacements, any state bounds the energy from above. A tiny bound is an answer.
+            is_tiny = np.linalg.norm(stalled.reached.stresses) < _NEARLY_FREE * np.linalg.norm(start.stresses)
+            if not is_tiny or self.loads.any() or len(self.rigid):
+                raise
+            self.is_balanced = False
+            return stalled.reached
+        if not len(self.rigid):
+            return state
+        try:
+            return constrained(method, state, self.rigid)
+        except StrainedRigidRow:
+            if self.imposed.any():
+                raise
+            raise SoftMotion(state.motion, is_mechanism=False) from None
 
     def factored(self) -> State:
         """Loose ends move with their neighbours, as if tied to them by very weak springs."""
@@ -72,7 +89,7 @@ class _Scaled:
         places = np.repeat(self.cut.positions, self.cut.width, axis=0)
         method = Factored(self.rows, self.free, _gram(self.rows, self.free) + _gram(ties, self.free), places)
         state = self.equilibrium(method)
-        for _ in range(3):
+        for _ in range(3 if self.is_balanced else 0):
             lag = method.mechanism_in(method.inverse(ties.T @ (ties @ state.motion)))
             if np.linalg.norm(lag) <= 100 * state.noise or not method.strains_nothing(lag):
                 break
@@ -135,8 +152,7 @@ def solve_lattice(cut: Cut, conditions: Conditions) -> Solution:
         problem, state = _by_the_best_method(cut, conditions)
         _check_rounding(problem, state)
     except SoftMotion as soft:
-        error = DrivenMechanism if soft.is_mechanism else InputError
-        raise error(_soft_text(cut, conditions, soft)) from None
+        raise _soft_error(cut, conditions, soft) from None
     except StrainedRigidRow as strained:
         raise InputError(
             f"the displacements in fix would strain rigid members, most of all "
@@ -149,14 +165,22 @@ def solve_lattice(cut: Cut, conditions: Conditions) -> Solution:
     on_nodes = np.where(np.isnan(conditions.held), 0, on_nodes)[:, : cut.cell.dimension]
     energy = float((np.delete(state.stresses, problem.rigid) ** 2).sum() / 2)
     motion = (state.motion / problem.roots).reshape(cut.present.shape)
-    return Solution(motion, energy, _reactions(cut, conditions, on_nodes), lambda: by_batch, on_nodes)
+    return Solution(
+        motion,
+        energy,
+        _reactions(cut, conditions, on_nodes),
+        lambda: by_batch,
+        on_nodes,
+        None,
+        problem.is_balanced,
+    )
 
 
 def _by_the_best_method(cut: Cut, conditions: Conditions) -> tuple[_Scaled, State]:
     """Factors suit flat and soft samples, and rigid members. A stiff solid in 3D is quicker by iteration."""
     problem = _Scaled(cut, conditions, _RIGID_FACTORED)
     if cut.cell.period == 3 and problem.free.sum() > _ALWAYS_FACTORED and not len(problem.rigid):
-        with suppress(OutOfSteps):
+        with suppress(OutOfSteps, Unbalanced):
             return problem, problem.iterated(_FIRST_STEPS)
     with suppress(TooLargeToFactor):
         return problem, problem.factored()
@@ -177,7 +201,12 @@ def _check_rounding(problem: _Scaled, state: State) -> None:
     noise = ROUNDING * np.abs(state.motion * problem.roots * problem.units).max()
     if noise > _LOST * largest and problem.loads[problem.free].any():
         raise SoftMotion(state.motion, is_mechanism=False)
-    if 0 < _DOUBTFUL * largest < noise:
+    if not problem.is_balanced:
+        warn(
+            "a near mechanism of this sample follows the displacements in fix. The energy is at most "
+            f"{state.stresses @ state.stresses / 2:.2g}; the displacements and forces have not converged."
+        )
+    elif 0 < _DOUBTFUL * largest < noise:
         warn(
             "this sample is ill conditioned: rounding may change its members' forces by "
             f"{noise / largest:.1g} of the largest"
@@ -197,18 +226,18 @@ def _reactions(cut: Cut, conditions: Conditions, on_nodes: np.ndarray) -> dict[K
     }
 
 
-def _soft_text(cut: Cut, conditions: Conditions, soft: SoftMotion) -> str:
+def _soft_error(cut: Cut, conditions: Conditions, soft: SoftMotion) -> InputError:
     motion = soft.motion.reshape(cut.present.shape)[:, : cut.cell.dimension]
     work = np.abs((motion * conditions.loads).sum(axis=1))
     sizes = np.linalg.norm(motion, axis=1)
     where = cut.node_text(int((work if work.any() else sizes).argmax()))
-    if not soft.is_mechanism:
-        return (
+    if not (soft.is_mechanism and work.any()):
+        return InputError(
             f"this sample is too ill conditioned to solve: a motion of {where} is so nearly a mechanism that "
             "rounding hides its stiffness. Take a smaller sample or less unequal stiffnesses, or hold more."
         )
     moving = int((sizes > 1e-6 * sizes.max()).sum())
-    return (
+    return DrivenMechanism(
         f"the load drives a mechanism, which strains no member and moves {moving:,} of the "
         f"{len(sizes):,} nodes, among them {where}. If that is a loose end, move the face, or impose a "
         "displacement with fix."

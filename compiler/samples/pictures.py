@@ -185,7 +185,7 @@ def _plot_stiffness(part: SubFigure, comparisons: Sequence[Comparison]) -> None:
         solved = [x for x in comparisons if model in x.solutions]
         _plot_model(stiffness, model, solved, [x.stiffness(model) for x in solved])
         if model != "lattice":
-            resisted = [x for x in solved if 0 < x.stiffness("lattice") < np.inf]
+            resisted = [x for x in solved if x.has_stiffness]
             errors = [100 * (x.stiffness(model) / x.stiffness("lattice") - 1) for x in resisted]
             _plot_model(error, model, resisted, errors)
     values = np.concatenate([line.get_ydata() for line in stiffness.lines])

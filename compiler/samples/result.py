@@ -55,7 +55,7 @@ class SampleResult:
 
     @property
     def converged(self) -> bool:
-        """False for a continuum whose energy still changed on the finest mesh."""
+        """False, with a warning, for a continuum that was still changing, or a nearly free lattice."""
         return self._solution.converged
 
     @cached_property

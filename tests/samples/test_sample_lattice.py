@@ -315,3 +315,41 @@ def test_a_bad_sample_is_refused(low, high, values, message):
 def test_a_bad_problem_is_refused(arguments, message):
     with pytest.raises(compiler.CompilerError, match=message):
         compiler.sample("square_frame", (0, 0), (3, 3)).solve(**arguments)
+
+
+def test_rigid_squares_follow_their_mechanism():
+    a = np.cos(np.pi / 8) + np.sin(np.pi / 8)
+    sample = compiler.sample(compiler.read("auxetic_squares").fix(k="rigid"), [-a / 2] * 2, [3.5 * a] * 2)
+    result = sample.solve({"xmin": (0, None), "ymin": (None, 0), "xmax": (0.1, None)})
+    assert result.energy == 0
+    assert_close(result.displacements[sample.faces["ymax"], 1], 0.1, 1e-8)
+
+
+def test_a_long_rigid_truss_is_held():
+    sample = compiler.sample(compiler.read("triangular").fix(k="rigid").strip(2), [0], [1000])
+    assert_close(sample.solve(CLAMP, {"xmax": (0, 1)}).reactions["xmin"], [0, -1], 1e-7)
+
+
+def test_a_moving_clamp_holds_rotations():
+    sample = compiler.sample(beam_rod(EA=1, EI=2), [0], [4])
+    guided, pinned = (sample.solve({**CLAMP, "xmax": end}) for end in (("clamp", (0, 1)), (0, 1)))
+    assert_close(guided.reactions["xmax"], [0, 12 * 2 / 4**3])
+    assert_close(pinned.reactions["xmax"], [0, 3 * 2 / 4**3])
+
+
+def test_forces_that_rounding_blurs_come_with_a_warning():
+    soft, softer = (compiler.sample("honeycomb", (0, 0), (20, 10), {"EI": EI}) for EI in (1e-8, 1e-13))
+    with pytest.warns(compiler.CompilerWarning, match="ill conditioned"):
+        result = softer.solve(CLAMP, {"xmax": (0, 1)})
+    assert result.energy == pytest.approx(1e5 * soft.solve(CLAMP, {"xmax": (0, 1)}).energy, rel=1e-5)
+
+
+def test_a_result_is_exported_with_its_forces(tmp_path):
+    meshio = pytest.importorskip("meshio")
+    sample = compiler.sample("honeycomb", (0, 0), (6, 4), {"EA": lambda x: 1 + x[..., 0]})
+    result = sample.solve(CLAMP, {"xmax": (0, 1)})
+    result.export(tmp_path / "result.vtu")
+    mesh = meshio.read(tmp_path / "result.vtu")
+    assert_close(mesh.point_data["displacement"][:, :2], result.displacements)
+    stretches = [forces for label, forces in result.member_forces.items() if label.endswith("stretch")]
+    assert_close(np.concatenate(mesh.cell_data["stretch"]), np.concatenate(stretches))

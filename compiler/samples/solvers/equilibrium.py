@@ -37,55 +37,64 @@ class StrainedRigidRow(Exception):
         self.row = row
 
 
+class Unbalanced(SoftMotion):
+    """Refinement stalled at the state `reached`, on a `motion` whose stiffness is lost in rounding."""
+
+    def __init__(self, motion: np.ndarray, reached: State) -> None:
+        super().__init__(motion, is_mechanism=False)
+        self.reached = reached
+
+
 def balanced(method: Method, state: State, loads: np.ndarray) -> State:
-    """`state`, corrected until its stresses balance `loads`. It raises `SoftMotion` if they never do."""
-    motion, stresses = state
+    """`state`, corrected until its stresses balance `loads`. It raises a `SoftMotion` if they never do."""
     is_loaded, previous, stalls = loads[method.free].any(), np.inf, 0
-    for _ in range(_MOST_PASSES):
-        force = method.free * (loads - method.rows.T @ stresses)
-        imbalance, size = float(np.linalg.norm(force)), np.linalg.norm(stresses)
-        target = float(method.tolerance * size)
-        if not is_loaded and size <= 10 * State(motion, stresses).noise:
-            return State(motion, np.zeros_like(stresses))
-        if imbalance <= target:
-            return State(motion, stresses)
-        stalled = bool(imbalance > previous / 10)
-        stalls += stalled
-        step = method.correction(force, target / 3, stalled)
-        if stalls > _MOST_STALLS:
-            break
-        motion, stresses, previous = motion + step, stresses + method.rows @ step, imbalance
-    raise SoftMotion(step, is_mechanism=False)
+    with progress("balancing the forces", unit="passes") as advance:
+        for _ in range(_MOST_PASSES):
+            force = method.free * (loads - method.rows.T @ state.stresses)
+            imbalance, size = float(np.linalg.norm(force)), float(np.linalg.norm(state.stresses))
+            if not is_loaded and size <= 10 * state.noise:
+                return State(state.motion, np.zeros_like(state.stresses))
+            if imbalance <= method.tolerance * size:
+                return state
+            stalled = imbalance > previous / 10
+            stalls += stalled
+            step = method.correction(force, method.tolerance * size / 3, stalled)
+            state, previous = State(state.motion + step, state.stresses + method.rows @ step), imbalance
+            advance(1)
+            if stalls > _MOST_STALLS:
+                break
+    raise Unbalanced(step, state)
 
 
-def constrained(method: Method, state: State, loads: np.ndarray, rigid: np.ndarray) -> State:
+def constrained(method: Method, state: State, rigid: np.ndarray) -> State:
     """A balanced `state`, with multipliers on the stiff rows numbered `rigid` that leave them unstrained.
 
     Redundant rows share their force as if they were equally stiff.
     """
 
-    def with_multipliers(start: State, multipliers: np.ndarray, loads: np.ndarray) -> State:
-        stresses = start.stresses.copy()
-        stresses[rigid] += multipliers
-        return balanced(method, State(start.motion, stresses), loads)
+    def response_to(multipliers: np.ndarray) -> State:
+        advance(1)
+        at_rest = State(np.zeros(len(state.motion)), np.zeros(len(state.stresses)))
+        at_rest.stresses[rigid] = multipliers
+        return balanced(method, at_rest, at_rest.motion)
 
     def gap_closed_by(multipliers: np.ndarray) -> np.ndarray:
-        advance(1)
-        at_rest = State(np.zeros(len(loads)), np.zeros(len(state.stresses)))
-        return -(method.rows @ with_multipliers(at_rest, multipliers, at_rest.motion).motion)[rigid]
+        return -(method.rows @ response_to(multipliers).motion)[rigid]
 
     closing = LinearOperator((len(rigid), len(rigid)), gap_closed_by, dtype=float)
-    previous, stalls = np.inf, 0
+    previous, is_slow = np.inf, False
     with progress("holding the rigid members") as advance:
         for _ in range(_MOST_ROUNDS):
             gap = (method.rows @ state.motion)[rigid]
             size = float(np.linalg.norm(gap))
             if size <= _GAP * np.linalg.norm(state.stresses) + 10 * state.noise:
                 return state
-            if size > previous / 2 and stalls:
+            if is_slow and size > previous / 2:
                 break
             # The gap itself is the multiplier that closes it, unless long chains of rigid rows are at play.
-            stalls += bool(size > previous / 30)
-            multipliers = minres(closing, gap, rtol=1e-8, maxiter=_STEPS_IN_A_ROUND)[0] if stalls else gap
-            state, previous = with_multipliers(state, multipliers, loads), size
+            is_slow = is_slow or size > previous / 30
+            step = response_to(
+                minres(closing, gap, rtol=1e-8, maxiter=_STEPS_IN_A_ROUND)[0] if is_slow else gap
+            )
+            state, previous = State(state.motion + step.motion, state.stresses + step.stresses), size
     raise StrainedRigidRow(int(np.abs(gap).argmax()))
