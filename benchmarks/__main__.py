@@ -16,6 +16,7 @@ SECTIONS = (
     "model_waves",
     "explorer",
     "constants",
+    "samples",
 )
 ON_REQUEST = ("large_sweep",)
 

@@ -169,7 +169,7 @@ def solve_lattice(cut: Cut, conditions: Conditions) -> Solution:
         motion,
         energy,
         _reactions(cut, conditions, on_nodes),
-        lambda: by_batch,
+        by_batch.copy,
         on_nodes,
         None,
         problem.is_balanced,
