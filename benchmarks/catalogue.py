@@ -1,17 +1,32 @@
-"""Records a second through `import_catalogue(...).table()`, on one core, from the file to the CSV."""
+"""`import_catalogue(...).table()` on one core, from the file to the CSV, beside release 0.1.0."""
 
+import io
 import itertools
+import os
+import subprocess
+import sys
+import tarfile
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 
-import compiler
-
 from .timing import header, row
 
-TARGET = 100
+ROOT = Path(__file__).parents[1]
+RELEASE = "172667f"
+# It prints the least seconds of processor time that a table took, in two runs.
+_PROGRAM = """
+import sys, time, warnings, compiler
+warnings.simplefilter("ignore")
+catalogue, times = compiler.import_catalogue(sys.argv[1], members=sys.argv[2]), []
+for _ in range(2):
+    start = time.process_time()
+    rows = catalogue.table(sys.argv[1] + ".csv", overwrite=True, quiet=True)
+    times.append(time.process_time() - start)
+assert not any(row["error"] for row in rows)
+print(min(times))
+"""
 
 
 def record_text(name: str, nodes: int, rng: np.random.Generator) -> str:
@@ -44,23 +59,37 @@ def record_text(name: str, nodes: int, rng: np.random.Generator) -> str:
     return "\n".join([*head, *cell_lines, "Nodal positions:", *points, "Bar connectivities:", *bars, ""])
 
 
-def records_per_second(sizes: list[int], folder: Path, members: str) -> float:
-    rng = np.random.default_rng(0)
-    path = folder / "catalogue.lat"
-    path.write_text("".join(record_text(f"cell_{i}", nodes, rng) for i, nodes in enumerate(sizes)))
-    catalogue = compiler.import_catalogue(path, members=members)
-    start = time.process_time()
-    rows = catalogue.table(folder / "table.csv", overwrite=True, quiet=True)
-    seconds = time.process_time() - start
-    assert [record["nodes"] for record in rows] == sizes
-    return len(rows) / seconds
+def seconds(tree: Path, catalogue: Path, members: str) -> float:
+    """With the package that is in `tree`."""
+    command = [sys.executable, "-c", _PROGRAM, str(catalogue), members]
+    environment = os.environ | {"PYTHONPATH": str(tree)}
+    return float(subprocess.run(command, cwd=tree, env=environment, capture_output=True, check=True).stdout)
+
+
+def unpack_release(folder: Path) -> None:
+    done = subprocess.run(["git", "archive", RELEASE, "compiler"], cwd=ROOT, capture_output=True)
+    if done.returncode:
+        raise SystemExit("this benchmark takes the release from the history, so it needs a git checkout")
+    with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
+        archive.extractall(folder, filter="data")
 
 
 def main(count: int = 150) -> None:
     cases = {str(nodes): [nodes] * count for nodes in (4, 12, 30)}
     cases["1 to 30"] = [1 + index % 30 for index in range(count)]
-    header("Nodes, after merging and joining", "Beams, records a second", "Springs", "Target")
-    with tempfile.TemporaryDirectory() as folder:
+    header("Nodes, after merging and joining", "Members", "Records a second", "Release 0.1.0", "Faster by")
+    with tempfile.TemporaryDirectory() as name:
+        folder, rng = Path(name), np.random.default_rng(0)
+        unpack_release(folder)
+        path = folder / "catalogue.lat"
         for label, sizes in cases.items():
-            rates = [records_per_second(sizes, Path(folder), members) for members in ("beams", "springs")]
-            row(label, *(f"{rate:.0f}" + ", **missed**" * (rate < TARGET) for rate in rates), TARGET)
+            path.write_text("".join(record_text(f"cell_{i}", nodes, rng) for i, nodes in enumerate(sizes)))
+            for members in ("beams", "springs"):
+                ours, released = (seconds(tree, path, members) for tree in (ROOT, folder))
+                row(
+                    label,
+                    members,
+                    f"{count / ours:.0f}",
+                    f"{count / released:.0f}",
+                    f"{released / ours:.2g}×",
+                )
