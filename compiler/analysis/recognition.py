@@ -2,7 +2,8 @@
 
 import math
 from fractions import Fraction
-from typing import Any
+
+from ..lattice.members.laws import Number
 
 
 def _times(fraction: Fraction, unit: str) -> str:
@@ -20,10 +21,10 @@ def simple_form(value: float, tolerance: float) -> str | None:
     return None
 
 
-def closed_form(value: Any, precise: Any, is_angle: bool) -> str | None:
+def closed_form(value: Number, precise: Number, is_angle: bool) -> str | None:
     """The form of a root that is known to 80 digits in the mpmath context `precise`, and agrees to 65."""
 
-    def fraction_of(x: Any, limit: int) -> Fraction | None:
+    def fraction_of(x: Number, limit: int) -> Fraction | None:
         fraction = Fraction(int(precise.nint(x * 2**300)), 2**300).limit_denominator(limit)
         return (
             fraction
@@ -31,7 +32,7 @@ def closed_form(value: Any, precise: Any, is_angle: bool) -> str | None:
             else None
         )
 
-    def quadratic(x: Any) -> str | None:
+    def quadratic(x: Number) -> str | None:
         import sympy
 
         if (fraction := fraction_of(x, 10**25)) is not None:
@@ -45,8 +46,11 @@ def closed_form(value: Any, precise: Any, is_angle: bool) -> str | None:
         sign = 1 if 2 * a * x + b > 0 else -1
         return str((sign * sympy.sqrt(b * b - 4 * a * c) - b) / (2 * a))
 
-    def algebraic(x: Any) -> str | None:
-        return quadratic(x) or ((square := quadratic(x * x)) and f"{'-' * (x < 0)}sqrt({square})")
+    def algebraic(x: Number) -> str | None:
+        if text := quadratic(x):
+            return text
+        square, sign = quadratic(x * x), "-" if x < 0 else ""
+        return square and f"{sign}sqrt({square})"
 
     if turns := fraction_of(value / precise.pi, 10**6):
         return _times(turns, "pi")
@@ -56,6 +60,7 @@ def closed_form(value: Any, precise: Any, is_angle: bool) -> str | None:
             for sign in (1, -1):
                 rest = fraction_of((value - sign * getattr(precise, f"a{name}")(x)) / precise.pi, 1)
                 if rest is not None:
-                    start = f"{_times(rest, 'pi')} {'+-'[sign < 0]} " if rest else "-" * (sign < 0)
+                    operator = "-" if sign < 0 else "+"
+                    start = f"{_times(rest, 'pi')} {operator} " if rest else operator.lstrip("+")
                     forms.append(f"{start}a{name}({inner})")
     return min(filter(None, forms), key=len, default=None)

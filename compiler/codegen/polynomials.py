@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -11,6 +12,7 @@ from ..algebra.field import PRECISE, Element, TooLarge, evaluate
 from ..algebra.formulas import Atom, Factor
 from ..algebra.functions import never_negative
 from ..homogenization.exact import Derivation
+from ..lattice.members.laws import Number
 from ..lattice.placement import generic_point
 from .rendering import distinct_words
 from .statements import Statement, shared, symbol
@@ -19,8 +21,7 @@ Monomial = tuple[tuple[Atom, int], ...]
 Terms = tuple[tuple[float, Monomial], ...]
 Powers = tuple[tuple[int, int], ...]  # of numbered polynomials
 
-
-_SAMPLES = 7
+_SAMPLES = 7  # ordinary points, at which the loss of digits is estimated
 
 
 class Product(NamedTuple):
@@ -37,7 +38,7 @@ class Polynomials:
         self.words = dict(zip(names, distinct_words(names)))
         self.table: list[Terms] = []
         self.atoms: dict[Atom, sympy.Symbol] = {}
-        self._numbered: dict[Factor, tuple[Any, int | None]] = {}
+        self._numbered: dict[Factor, tuple[Number, int | None]] = {}
         self._values = self.field.values(self.field.point)
         self._samples: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._atom_samples: dict[Atom, np.ndarray] = {}
@@ -57,9 +58,9 @@ class Polynomials:
             raise TooLarge("its closed form has constants beyond the range of a double")
         return Product(float(coefficient), tuple(sorted(powers)))
 
-    def _number(self, factor: Factor) -> tuple[Any, int | None]:
+    def _number(self, factor: Factor) -> tuple[Number, int | None]:
         if factor not in self._numbered:
-            sums: dict[Monomial, Any] = {}
+            sums: dict[Monomial, Number] = {}
             for whole, powers in factor:
                 varying = tuple(item for item in powers if self.field.generators[item[0][0]].parameters)
                 value = PRECISE.fprod(
@@ -84,7 +85,7 @@ class Polynomials:
             self._numbered[factor] = scale, self.table.index(terms) if terms in self.table else None
         return self._numbered[factor]
 
-    def _value(self, atom: Atom, values: list[Any], library: Any) -> Any:
+    def _value(self, atom: Atom, values: list[Number], library: ModuleType) -> Number:
         slot, role = atom
         if role == "value":
             return values[slot]
@@ -191,7 +192,8 @@ class Polynomials:
         names: dict = {}
         for number, value in zip(numbers, values):
             names[number] = value if value.is_Symbol else symbol(f"f{number}")
-            statements += [(names[number], value)] * (not value.is_Symbol)
+            if not value.is_Symbol:
+                statements.append((names[number], value))
         inverses = {n: symbol(f"over_{names[n].name.removeprefix('s->')}") for n in numbers}
         statements += [(inverses[number], 1 / names[number]) for number in numbers]
         monomials = [
@@ -202,7 +204,8 @@ class Polynomials:
         statements += temporaries
         for index, (powers, value) in enumerate(zip(distinct, values)):
             names[powers] = value if value.is_Atom else symbol(f"v{index}")
-            statements += [(names[powers], value)] * (not value.is_Atom)
+            if not value.is_Atom:
+                statements.append((names[powers], value))
         return statements, names
 
 

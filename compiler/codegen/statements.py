@@ -1,7 +1,6 @@
 """Straight-line C from SymPy: common subexpressions, forward derivatives, and printing for vectors."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import sympy
 from sympy.printing.c import C99CodePrinter
@@ -23,7 +22,7 @@ class VectorPrinter(C99CodePrinter):
 
     _print_Integer = _print_Float = _print_Half = _print_Zero = _print_NumberSymbol = _print_Rational
 
-    def _print_Add(self, expr: sympy.Expr, order: Any = None) -> str:
+    def _print_Add(self, expr: sympy.Expr, order: str | None = None) -> str:
         # SymPy's own ordering of terms costs more than all the rest of the printing.
         terms = sorted((self._print(term) for term in expr.args), key=lambda text: text[0] == "-")
         return " + ".join(terms).replace(" + -", " - ")
@@ -32,16 +31,15 @@ class VectorPrinter(C99CodePrinter):
         coefficient, factors = expr.as_coeff_mul(rational=False)
         below = [f.base**-f.exp for f in factors if f.is_Pow and f.exp.is_Number and f.exp < 0]
         above = [f for f in factors if not (f.is_Pow and f.exp.is_Number and f.exp < 0)]
-        size = abs(float(coefficient))
-        text = " * ".join([double(size)] * (size != 1 or not above) + [self._factor(f) for f in above])
+        size, factors_above = abs(float(coefficient)), [self._factor(factor) for factor in above]
+        if size != 1 or not above:
+            factors_above.insert(0, double(size))
+        text = " * ".join(factors_above)
         if below:
             divisor = " * ".join(map(self._factor, below))
-            text += (
-                f" / ({divisor})"
-                if len(below) > 1 or below[0].is_Pow and below[0].exp > 1
-                else f" / {divisor}"
-            )
-        return "-" * bool(coefficient < 0) + text
+            is_product = len(below) > 1 or below[0].is_Pow and below[0].exp > 1
+            text += f" / ({divisor})" if is_product else f" / {divisor}"
+        return f"-{text}" if coefficient < 0 else text
 
     def _factor(self, expr: sympy.Expr) -> str:
         return self.parenthesize(expr, PRECEDENCE["Add"])
@@ -52,10 +50,10 @@ class VectorPrinter(C99CodePrinter):
             return self._print_Mul(expr)
         if not (exponent.is_Rational and exponent.q <= 2):
             return f"each_pair(pow, {self.vector(base)}, {self.vector(exponent)})"
-        root = [f"vsqrt({self._print(base)})"] * (exponent.q == 2)
+        root = [f"vsqrt({self._print(base)})"] if exponent.q == 2 else []
         return " * ".join([self._factor(base)] * (exponent.p // exponent.q) + root)
 
-    def _print(self, expr: Any, **settings: Any) -> str:
+    def _print(self, expr: sympy.Basic, **settings: object) -> str:
         if not isinstance(expr, sympy.Function):
             return super()._print(expr, **settings)
         name, arguments = type(expr).__name__, ", ".join(map(self.vector, expr.args))
@@ -116,7 +114,8 @@ def c_lines(statements: Sequence[Statement], outputs: Sequence[tuple[str, sympy.
             kept.append((target, expr))
     printer = VectorPrinter()
     lines = [f"const vec {target.name} = {printer.vector(expr)};" for target, expr in reversed(kept)]
-    lines += [""] * bool(lines)
+    if lines:
+        lines.append("")
     for start, expr in outputs:
         text = printer.vector(expr)
         lines.append(start.format(text) if "{}" in start else f"{start}{text};")

@@ -13,9 +13,13 @@ import numpy as np
 
 from ..runtime.errors import InputError
 
+Value = Any  # a float, an array, an exact element or a SymPy expression, by the operations given
+Operand = Any  # of an expression: a Fraction, a name or an expression, by its `op`
+Operation = Callable[..., Value]
+
 MAX_BITS = 4096
 
-ARITHMETIC: dict[str, Callable[..., Any]] = {
+ARITHMETIC: dict[str, Operation] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -35,7 +39,7 @@ def _zero_if_rounding(value: float, size: float) -> float:
     return 0.0 if abs(value) < _ROUNDING * abs(size) < math.inf else value
 
 
-_FLOATS: dict[str, Callable[..., Any]] = {
+_FLOATS: dict[str, Operation] = {
     **ARITHMETIC,
     **{name: getattr(math, name, abs) for name in FUNCTIONS},
     "+": lambda a, b: _zero_if_rounding(a + b, a),
@@ -56,7 +60,7 @@ class Expr:
 
     __slots__ = ("op", "args", "names", "_hash")
 
-    def __init__(self, op: str, *args: Any) -> None:
+    def __init__(self, op: str, *args: Operand) -> None:
         self.op, self.args = op, args
         self.names: frozenset[str] = frozenset()
         if op == "number":
@@ -73,7 +77,7 @@ class Expr:
             return False
         return self is other or self.op == other.op and self.args == other.args
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Expr], tuple]:
         return Expr, (self.op, *self.args)
 
     def __add__(self, other: Expr | int) -> Expr:
@@ -129,8 +133,7 @@ def apply(op: str, *operands: Expr | int) -> Expr:
     args = [a if isinstance(a, Expr) else number(a) for a in operands]
     first, last = args[0], args[-1]
     if RIGID in args:
-        scaled = op == "/" and last != RIGID or op == "^" and (last.rational or 0) > 0
-        if scaled or op in ("+", "sqrt") or op == "*" and all((a.rational or a != ZERO) > 0 for a in args):
+        if _stays_rigid(op, args):
             return RIGID
         raise InputError('"rigid" can be added to, or scaled by a positive factor, and nothing else')
     if op == "/" and last == ZERO or op == "^" and first == ZERO and (last.rational or 0) < 0:
@@ -149,6 +152,16 @@ def apply(op: str, *operands: Expr | int) -> Expr:
     return Expr(op, *args)
 
 
+def _stays_rigid(op: str, args: Sequence[Expr]) -> bool:
+    if op == "/":
+        return args[1] != RIGID
+    if op == "^":
+        return (args[1].rational or 0) > 0
+    if op == "*":
+        return all(arg.rational is None or arg.rational > 0 for arg in args)
+    return op in ("+", "sqrt")
+
+
 def total(terms: Sequence[Expr]) -> Expr:
     """The sum, as a balanced tree, so that a long one is not deep."""
     if len(terms) < 2:
@@ -157,13 +170,11 @@ def total(terms: Sequence[Expr]) -> Expr:
     return total(terms[:half]) + total(terms[half:])
 
 
-def evaluator(
-    operations: Mapping[str, Callable[..., Any]], values: Mapping[str, Any]
-) -> Callable[[Expr], Any]:
+def evaluator(operations: Mapping[str, Operation], values: Mapping[str, Value]) -> Callable[[Expr], Value]:
     """A function that evaluates expressions with these operations, each distinct one only once."""
-    known: dict[Expr, Any] = {}
+    known: dict[Expr, Value] = {}
 
-    def evaluate(expr: Expr) -> Any:
+    def evaluate(expr: Expr) -> Value:
         if expr not in known:
             if expr.op == "name":
                 known[expr] = values[expr.args[0]]
@@ -189,9 +200,9 @@ def float_evaluator(values: Mapping[str, float]) -> Callable[[Expr], float]:
     return guarded
 
 
-def array_evaluator(values: Mapping[str, Any]) -> Callable[[Expr], Any]:
+def array_evaluator(values: Mapping[str, Value]) -> Callable[[Expr], Value]:
     """Evaluates on arrays that broadcast."""
-    operations: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in FUNCTIONS}
+    operations: dict[str, Operation] = {name: getattr(np, name) for name in FUNCTIONS}
     operations |= ARITHMETIC | {"^": np.power, "number": np.float64, "pi": lambda: np.pi}
     return evaluator(operations, {name: np.asarray(value) for name, value in values.items()})
 
@@ -221,7 +232,9 @@ def _text(expr: Expr) -> tuple[str, int]:
     op, args = expr.op, expr.args
     if op == "number":
         text = decimal_text(args[0]) or str(args[0])
-        return text, _SUM if args[0] < 0 else _PRODUCT if "/" in text else _ATOM
+        if args[0] < 0:
+            return text, _SUM
+        return text, _PRODUCT if "/" in text else _ATOM
     if op == "name":
         return args[0], _ATOM
     if op == "neg":

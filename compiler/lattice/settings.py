@@ -1,18 +1,18 @@
 """Values of the parameters, as the functions that take `values` read them."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ..runtime.errors import InputError
 from ..runtime.grids import common_shape, real_array
 from .cell import Cell
+from .schema import Entry
 from .validation import validate
 from .values import constant
 
 
-def checked_values(cell: Cell, values: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
+def checked_values(cell: Cell, values: Mapping[str, Entry] | None) -> dict[str, np.ndarray]:
     """Arrays that broadcast and lie within their ranges. A string is a constant expression."""
     if not isinstance(values, Mapping | None):
         raise InputError(f"values must be a dict from parameters' names to numbers, not {str(values)[:60]!r}")
@@ -29,7 +29,7 @@ def checked_values(cell: Cell, values: Mapping[str, Any] | None) -> dict[str, np
     return arrays
 
 
-def checked_point(cell: Cell, values: Mapping[str, Any] | None) -> dict[str, float]:
+def checked_point(cell: Cell, values: Mapping[str, Entry] | None) -> dict[str, float]:
     """The defaults, overridden by one number each, at which the cell makes mechanical sense."""
     arrays = checked_values(cell, values)
     for name, array in arrays.items():

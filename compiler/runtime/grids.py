@@ -57,7 +57,7 @@ def new_result(grid: Shape, axes: Shape, in_rows: bool) -> np.ndarray:
     return np.moveaxis(rows, -1, 0).reshape(grid + axes)
 
 
-def checked_out(out: Any, shape: Shape, dtype: type = np.float64) -> np.ndarray:
+def checked_out(out: object, shape: Shape, dtype: type = np.float64) -> np.ndarray:
     if not isinstance(out, np.ndarray) or out.dtype != dtype or out.shape != shape or not out.flags.writeable:
         got = f"{out.dtype} {out.shape}" if isinstance(out, np.ndarray) else type(out).__name__
         raise InputError(f"out must be a writable {np.dtype(dtype)} array of the shape {shape}, not {got}")
