@@ -1,29 +1,22 @@
-"""Zarr, the format that resumes.
-
-The work goes into `NAME.zarr.KEY.partial`, where KEY is a hash of all that decides the numbers, so runs
-of different sweeps never meet. A journal there lists the blocks that are whole.
-"""
+"""Zarr, the format that resumes. `resuming` has the layout of an unfinished store."""
 
 import fcntl
-import glob
-import hashlib
 import json
-import math
 import os
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
-from ..lattice.grid import Span, Tiling
-from ..runtime.errors import InputError, warn
-from ..runtime.kernels import library_of
+from ..lattice.grid import Tiling
+from ..runtime.errors import InputError
 from .evaluation import Result
 from .layout import SLICE, Layout, in_slices
+from .resuming import maker, read_journal, work_folder
 from .sinks import Sink, require_disk
 
 # Every chunk is written, and none is compressed, so that the size of each is known beforehand.
@@ -52,12 +45,9 @@ def zarr_folder(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
     import zarr
 
     target = Path(os.path.realpath(path))
-    work = target.with_name(f"{target.name}.{_key(layout)}.partial")
+    work = work_folder(layout, target)
     if not work.exists():
         require_disk(path, layout.total_bytes)
-    for other in target.parent.glob(f"{glob.escape(target.name)}.{'[0-9a-f]' * 16}.partial"):
-        if other != work:
-            warn(f"{other} is an unfinished sweep with another lattice, grid or outputs. It is left alone.")
     work.mkdir(exist_ok=True)
     with (
         open(work / "journal", "a+", encoding="ascii", errors="replace") as journal,
@@ -69,7 +59,7 @@ def zarr_folder(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
             raise InputError(f"another process is writing this sweep to {path}") from None
         except OSError:
             pass  # some network disks have no locks
-        store = _Store(layout, tiling, work / "store", journal, zarr)
+        store = _Store(layout, tiling, work, journal)
         done = sum(map(store.tiling.points, store.finished))
         require_disk(path, (layout.grid.points - done) * layout.bytes_a_point)
         yield store
@@ -87,39 +77,26 @@ def zarr_folder(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
     shutil.rmtree(work)
 
 
-def _key(layout: Layout) -> str:
-    axes = [(name, axis if isinstance(axis, Span) else len(axis)) for name, axis in layout.grid.axes.items()]
-    code = library_of(layout.evaluator.kernels).bundle.code.fingerprint()
-    total = hashlib.sha256(repr((layout.attributes, layout.outputs, axes, layout.grid.fixed, code)).encode())
-    for axis in layout.grid.axes.values():
-        if not isinstance(axis, Span):
-            for _, values in in_slices(axis):
-                total.update(values.tobytes())
-    return total.hexdigest()[:16]
-
-
 class _Store(Sink):
-    """The journal's first line is the shape of a block. Each other line is a block and its NaN points."""
+    def __init__(self, layout: Layout, tiling: Tiling, work: Path, journal: IO[str]) -> None:
+        import zarr
 
-    def __init__(self, layout: Layout, tiling: Tiling, folder: Path, journal: IO[str], zarr: Any) -> None:
         super().__init__(layout, tiling)
-        self.folder, self._journal = folder, journal
-        journal.seek(0)
-        lines = []
-        for line in journal:
-            with suppress(ValueError):  # a line that an interruption cut short
-                lines.append(json.loads(line))
-        if lines and all((folder / variable.name / "zarr.json").exists() for variable in layout.variables):
-            self.tiling = Tiling(tiling.shape, tuple(lines[0]))
-            self.finished = {number: Result([], *nan) for number, *nan in lines[1:] if self._is_whole(number)}
+        self.folder, self._journal = work / "store", journal
+        if earlier := read_journal(layout, work):
+            self.tiling, self.finished = earlier
+            zarr.open_group(self.folder, mode="r+").update_attributes(dict(layout.attributes))
         else:
             journal.truncate(0)
-            self._create(zarr.open_group(folder, mode="w", zarr_format=3))
+            self._create()
             self._record(*tiling.tile)
-        self._targets = [zarr.open_array(folder / variable.name, mode="r+") for variable in layout.variables]
+        (work / "maker").write_text(maker(layout), encoding="ascii")
+        self._targets = [zarr.open_array(self.folder / each.name, mode="r+") for each in layout.variables]
 
-    def _create(self, group: Any) -> None:
-        layout = self.layout
+    def _create(self) -> None:
+        import zarr
+
+        layout, group = self.layout, zarr.open_group(self.folder, mode="w", zarr_format=3)
         for name, axis in layout.grid.axes.items():
             chunks = (min(len(axis), SLICE),)
             array = group.create_array(
@@ -147,16 +124,6 @@ class _Store(Sink):
                 compressors=None,
             )
         group.update_attributes(layout.attributes | {"arrays": sorted(group.array_keys())})
-
-    def _is_whole(self, number: int) -> bool:
-        """After a power cut, the journal may be ahead of the chunks."""
-        for variable, output in zip(self.layout.variables, self.layout.outputs):
-            position = (*self.tiling.position(number), *[0] * len(output.shape))
-            chunk = self.folder.joinpath(variable.name, "c", *map(str, position))
-            expected = math.prod(self.tiling.tile) * output.size * output.dtype.itemsize
-            if expected and (not chunk.is_file() or chunk.stat().st_size != expected):
-                return False
-        return True
 
     def _record(self, *numbers: int) -> None:
         self._journal.write(f"\n{json.dumps(numbers)}")

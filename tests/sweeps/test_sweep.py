@@ -303,3 +303,25 @@ for options in ({"path": "a.csv"}, {"path": "a.npz"}, {}, {"path": "a.nc"}, {"pa
         print(str(error).split("`")[1])
 """
     assert python(script).split() == ["done", "done", "sweep", "sweep", "sweep", "plot", "cluster"]
+
+
+@pytest.mark.parametrize("corrected", [False, True])
+def test_zarr_resumes_after_an_upgrade_unless_the_numbers_have_changed(
+    evaluations, monkeypatch, tmp_path, corrected
+):
+    request = {"lattice": "kagome", "grids": {"k": [1, 2, 3, 4]}, "outputs": "K0,A0", "chunk": 1}
+    evaluations.stop_at = 3
+    with monkeypatch.context() as earlier, pytest.raises(KeyboardInterrupt):
+        for module in ("layout", "resuming"):
+            earlier.setattr(f"compiler.sweeps.{module}.__version__", "0.0.1")
+        compiler.sweep(**request, path="a.zarr")
+    if corrected:
+        for chunk in tmp_path.glob("*.partial/store/K0/c/*/0/0"):
+            (np.fromfile(chunk) * (1 + 1e-6)).tofile(chunk)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        compiler.sweep(**request, path="a.zarr")
+    assert any("numbers differ" in str(warning.message) for warning in caught) == corrected
+    assert (evaluations.count, len(os.listdir())) == ((5, 2) if corrected else (2, 1))
+    stored = xarray.load_dataset("a.zarr")
+    assert stored.attrs["compiler_version"] == compiler.__version__
+    xarray.testing.assert_equal(stored, compiler.sweep(**request))
