@@ -22,6 +22,11 @@ from .runtime.kernels import Kernels as Kernels
 from .samples.result import SampleResult as SampleResult
 from .samples.sample import Sample as Sample
 from .samples.sample import sample as sample
+from .strength.envelope import Envelope as Envelope
+from .strength.envelope import failure_envelope as failure_envelope
+from .strength.pattern import draw_buckling as draw_buckling
+from .strength.scaling import DensityScaling as DensityScaling
+from .strength.scaling import density_scaling as density_scaling
 from .sweeps.sweep import sweep as sweep
 from .waves.edges import EdgeModes as EdgeModes
 from .waves.edges import edge_modes as edge_modes

@@ -45,6 +45,12 @@ def values_and_mechanism(arguments: argparse.Namespace) -> tuple[list[str], int 
     return arguments.values, _whole(arguments.mechanism, "--mechanism")
 
 
+def cells_from(arguments: argparse.Namespace) -> list[int] | None:
+    if not arguments.cells:
+        return None
+    return [_whole(word, "--cells") for word in arguments.cells.replace("x", ",").split(",")]
+
+
 def view_from(arguments: argparse.Namespace) -> list[float] | None:
     if not arguments.view:
         return None
@@ -56,9 +62,7 @@ def _draw(arguments: argparse.Namespace) -> None:
     from .grids import parse_lazy_grids
 
     words, mechanism = values_and_mechanism(arguments)
-    grids, cells = parse_lazy_grids(words), None
-    if arguments.cells:
-        cells = [_whole(word, "--cells") for word in arguments.cells.replace("x", ",").split(",")]
+    grids, cells = parse_lazy_grids(words), cells_from(arguments)
     draw(
         lattice_from(arguments),
         {name: axis[:][0] for name, axis in grids.items() if len(axis) == 1},

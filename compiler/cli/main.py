@@ -25,6 +25,7 @@ _COMMAND_MODULES = (
     "importing",
     "exporting",
     "sampling",
+    "strength",
 )
 # These win over a file of the same name. Later commands do not, so that no upgrade captures a user's file.
 _FIRST_COMMANDS = ("build", "list", "check", "report", "sweep", "bands", "scan", "draw", "import")

@@ -27,10 +27,17 @@ def register(commands: Any) -> None:
         metavar="K0,B0",
         help="K0 (the default), A0, B0, C0, moduli, Y0, Y1, constraints, a component such as 'K0[e11,e22]', "
         "constants or one such as nu12, regular, mechanisms, gradient_moduli, dK0, polarization, "
-        "relative_density, energy, reduced_energy, gaps, gap_edges, gaps_converged",
+        "relative_density, energy, reduced_energy, gaps, gap_edges, gaps_converged, first_yield, "
+        "yield_member, yield_end, buckling, buckling_q, member_forces, thermal_expansion",
     )
     parser.add_argument(
         "--fields", action="append", metavar="e11=0.01,e22.x=1", help="the fields and gradients for `energy`"
+    )
+    parser.add_argument(
+        "--stress",
+        action="append",
+        metavar="s11=-1,s22=0.5",
+        help="the stress for `first_yield` and `buckling`",
     )
     parser.add_argument("--mesh", type=int, metavar="N", help="wave vectors along each axis, for `gaps`")
     parser.add_argument(
@@ -69,6 +76,7 @@ def _sweep(arguments: argparse.Namespace) -> None:
             arguments.outputs or ["K0"],
             arguments.scheduler,
             fields=assignments(words, "FIELD=VALUE") or None,
+            stress=arguments.stress and ",".join(arguments.stress),
             mesh=arguments.mesh,
             path=path,
             plot=arguments.plot,

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import sympy
 
+from ..runtime.errors import CompilerWarning, CriticalValueWarning, InputError, warn
 from ..runtime.tensors import PUBLIC, beyond_second_order, exchanged_axes, requested_modulus
 from .exact import Derivation
+from .thermal import OUT_OF_REACH, ThermalExpansion, thermal_expansion
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +48,7 @@ class Model:
     _point: dict[str, float] = field(compare=False)  # an ordinary point of the parameters
     order: int = 2
     _packed: tuple[tuple[str, sympy.ImmutableDenseNDimArray], ...] = ()  # the moduli beyond the second order
+    _thermal: ThermalExpansion = field(default=OUT_OF_REACH, compare=False)
 
     def __repr__(self) -> str:
         parameters = ", ".join(self.parameters) or "none"
@@ -55,6 +58,24 @@ class Model:
     def period(self) -> int:
         """The number of translations, p."""
         return int(self.A0.shape[-1])
+
+    @property
+    def thermal_expansion(self) -> sympy.ImmutableMatrix:
+        """The fields for one degree of warming, free of stress, (n, 1).
+
+        A field that a mechanism leaves undetermined is NaN, with a warning.
+
+        Example:
+            >>> lattice = compiler.read("triangular").with_material(expansion=2)
+            >>> compiler.homogenize(lattice).thermal_expansion.T
+            Matrix([[2, 2, 0]])
+        """
+        fields, remarks = self._thermal
+        if fields is None:
+            raise InputError(f"{self.name}: {remarks[0]}")
+        for remark in remarks:
+            warn(f"{self.name}: {remark}", CriticalValueWarning if fields.has(sympy.nan) else CompilerWarning)
+        return fields
 
     def modulus(self, m: int, n: int) -> sympy.ImmutableMatrix | sympy.ImmutableDenseNDimArray:
         """M(m, n) of the density ½ Σ ∇^m l · M(m, n) · ∇^n l, for m + n up to `order`.
@@ -99,5 +120,6 @@ def model_of(derivation: Derivation, order: int = 2) -> Model:
         _point=point,
         order=order,
         _packed=packed,
+        _thermal=thermal_expansion(derivation),
         **tensors,
     )

@@ -18,6 +18,12 @@ def first_few(items: Sequence[str], most: int) -> list[str]:
     return list(items) if len(items) <= most + 1 else [*items[:most], f"... and {len(items) - most} more"]
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The lines of a table, with each column set flush right."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(text.rjust(width) for text, width in zip(row, widths)).rstrip() for row in rows]
+
+
 def point_text(point: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {float(value):.6g}" for name, value in point.items())
 

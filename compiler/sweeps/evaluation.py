@@ -17,6 +17,7 @@ from ..runtime.kernels import Kernels, description_of, library_of
 from ..runtime.tensor_kernels import tensors_at
 from ..waves.frequencies import search_size
 from .outputs import AXES, ENERGIES, Output
+from .strength_outputs import STRENGTH_AXES, lacks_strength, strength_operations, strength_values
 
 _TENSORS = ("K0", "A0", "B0", "C0", "Y0", "Y1", "constraints", "regular")
 GAPS = ("gaps", "gap_edges", "gaps_converged")
@@ -39,6 +40,7 @@ class Evaluator:
     outputs: list[Output]
     fields: list[np.ndarray]
     mesh: int | None = None
+    stress: np.ndarray | None = None
 
     def block_points(self) -> int:
         """How many points to take at once, given the memory and the work that each needs."""
@@ -56,6 +58,9 @@ class Evaluator:
                 operations += (5_000 if self.cell.period < 3 else 20_000) * (
                     60 * unknowns**2 + 3 * unknowns**3
                 )
+            elif quantity in STRENGTH_AXES:
+                doubles += sizes["S0"]
+                operations += strength_operations(self.kernels, quantity)
             elif quantity == "polarization":
                 operations += 3000 * unknowns**3
             elif quantity == "relative_density":
@@ -88,6 +93,9 @@ class Evaluator:
             if "relative_density" in quantities:
                 found["relative_density"] = relative_densities(self.cell, self.cell.defaults | dict(values))
                 undefined |= np.isnan(found["relative_density"])
+            strengths = strength_values(self.kernels, quantities, self.stress, self.fields, keywords)
+            found |= strengths
+            undefined |= lacks_strength(strengths)
             arrays = [self._output(output, found, keywords) for output in self.outputs]
         arrays = [np.broadcast_to(array, shape + out.shape) for array, out in zip(arrays, self.outputs)]
         return Result(arrays, int(np.count_nonzero(undefined)), int(undefined.argmax()))

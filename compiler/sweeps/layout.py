@@ -112,6 +112,8 @@ class Layout:
         if evaluator.fields:
             fields = dict(zip(("l", "dl", "ddl"), (array.tolist() for array in evaluator.fields)))
             attributes["fields"] = json.dumps(fields)
+        if evaluator.stress is not None:
+            attributes["stress"] = json.dumps(evaluator.stress.tolist())
         if evaluator.mesh is not None:
             attributes["mesh"] = int(evaluator.mesh)
         return attributes

@@ -18,6 +18,7 @@ from ..runtime.errors import InputError
 from ..runtime.grids import real_array
 from ..runtime.kernels import Kernels, description_of
 from ..waves.spectrum import gap_count
+from .strength_outputs import STRENGTH_AXES
 
 AXES: dict[str, tuple[str, ...]] = {
     "K0": ("field_a", "field_b"),
@@ -38,6 +39,7 @@ AXES: dict[str, tuple[str, ...]] = {
     "gaps": ("gap",),
     "gap_edges": ("gap", "edge"),
     "gaps_converged": (),
+    **STRENGTH_AXES,
 }
 ENERGIES = ("energy", "reduced_energy")
 _REQUEST = re.compile(r"(\w+)\s*(?:\[([^\[\]]*)\])?")
@@ -113,6 +115,11 @@ def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
         "parameter": tuple(kernels.parameters),
         "gap": tuple(f"gap{band}" for band in range(1, gap_count(cell) + 1)),
         "edge": ("lower", "upper"),
+        "force": tuple(
+            f"{''.join(label.split()[:2])}_{strain.replace(' ', '_')}"  # such as beam2_sway_z
+            for label, strains in zip(facts.member_labels, facts.member_strains)
+            for strain in strains
+        ),
     }
 
 

@@ -17,11 +17,13 @@ from ..lattice.cell import Cell
 from ..lattice.grid import Grid, Tiling, checked_grid
 from ..runtime.advice import settings_text, ways_out
 from ..runtime.errors import CriticalValueWarning, InputError, warn
+from ..strength.stresses import StressLike
 from ..waves.spectrum import warn_of_sweep
 from .evaluation import GAPS, Evaluator
 from .layout import Layout
 from .outputs import ENERGIES, Request, axis_labels, field_values, requests, resolve
 from .sinks import Memory, Sink
+from .strength_outputs import checked_stress, why_no_strength
 
 _SUFFIXES = (".csv", ".npz", ".nc", ".zarr")
 _SMALLEST_SHARE = 16  # of a usual block, when a small sweep is spread over a cluster
@@ -36,6 +38,7 @@ def sweep(
     client: Any = None,
     *,
     fields: Any = None,
+    stress: StressLike | None = None,
     mesh: int | None = None,
     path: Destination | None = None,
     plot: str | os.PathLike[str] | None = None,
@@ -47,6 +50,7 @@ def sweep(
     A grid is a vector, a number, or text such as "0:pi/2:1000". An output is a kernel's name ("K0"),
     a component ("K0[e11,e22]"), "moduli", "constants" or one of them ("nu12"), "relative_density",
     "gaps" or "gap_edges" (found on a `mesh` of the zone), or "energy" at `fields` ({"e11": 0.01}).
+    "first_yield", "buckling" and "member_forces" are at a `stress` ({"s11": -1}, or a Mandel vector).
 
     With `path` (.csv, .npz, .nc, .zarr, or an open text file for CSV) the result is written there in
     bounded memory, and not returned. `plot` names a picture of it. `client` is a Dask client or a
@@ -72,7 +76,7 @@ def sweep(
             from .cluster import connected
 
             client = connection.enter_context(connected(client))
-        layout = _layout(cell, grid, wanted, fields, mesh, method)
+        layout = _layout(cell, grid, wanted, fields, stress, mesh, method)
         shown = replace(layout, grid=plots.thinned(layout)) if plot is not None else None
         picture = None
         with _opened(layout, _tiling(layout, client, chunk), path) as sink:
@@ -106,10 +110,17 @@ def _check_path(path: Path) -> None:
 
 
 def _layout(
-    cell: Cell, grid: Grid, wanted: list[Request], fields: Any, mesh: int | None, method: str
+    cell: Cell,
+    grid: Grid,
+    wanted: list[Request],
+    fields: Any,
+    stress: StressLike | None,
+    mesh: int | None,
+    method: str,
 ) -> Layout:
     quantities = {quantity for quantity, _ in wanted}
-    if fields is not None and quantities.isdisjoint(ENERGIES):
+    at_fields = ENERGIES if stress is not None else (*ENERGIES, "member_forces")
+    if fields is not None and quantities.isdisjoint(at_fields):
         raise InputError("fields are given, but no output uses them. Add the output `energy`.")
     if mesh is not None and quantities.isdisjoint(GAPS):
         raise InputError("a mesh is given, but no output uses it. Add the output `gaps`.")
@@ -128,8 +139,11 @@ def _layout(
         raise InputError("reduced_energy takes no second gradients")
     if not quantities.isdisjoint(GAPS):
         warn_of_sweep(kernels, cell, grid.point(0), mesh, "gaps_converged" in quantities)
+    vector = checked_stress(kernels, quantities, stress, fields is not None)
+    if "member_forces" in quantities and vector is None and len(values) > 2:
+        raise InputError("member_forces takes no second gradients")
     labels = axis_labels(cell, kernels)
-    return Layout(grid, Evaluator(cell, kernels, resolve(wanted, labels), values, mesh), labels)
+    return Layout(grid, Evaluator(cell, kernels, resolve(wanted, labels), values, mesh, vector), labels)
 
 
 def _tiling(layout: Layout, client: Any, chunk: int | None) -> Tiling:
@@ -193,8 +207,11 @@ def _run(sinks: list[Sink], client: Any) -> dict[int, int]:
 def _warn_of_nan(layout: Layout, undefined: dict[int, int]) -> None:
     cell, total = layout.evaluator.cell, layout.grid.points
     point, modes = layout.grid.point(min(undefined)), [mode.name for mode in cell.modes if not mode.enriched]
+    evaluator = layout.evaluator
+    quantities = [output.quantity for output in evaluator.outputs]
+    reason = why_no_strength(evaluator.kernels, quantities, evaluator.stress, point) or ways_out(point, modes)
     warn(
         f"{cell.name}: NaN at {sum(undefined.values())} of {total} point{'s' * (total > 1)}, "
-        f"first at {settings_text(point) or 'the defaults'}. {ways_out(point, modes)}",
+        f"first at {settings_text(point) or 'the defaults'}. {reason}",
         CriticalValueWarning,
     )

@@ -20,6 +20,7 @@ typedef struct {
     double load;        /* the frame bears it, as far as is known; it is zero for a compressed mechanism */
     int buckles;        /* whether a wave gives way just above it */
     wave_family family; /* of that wave */
+    int has_direction;  /* whether it is a long wave, and not periodic */
     wave critical;
 } search;
 
@@ -172,6 +173,13 @@ static int is_held_by_firming(search *s, double highest_load)
     return 2 * s->load < highest_load && bears(t, s->family, &w, splat(2 * s->load))[0];
 }
 
+/* Whether the critical long wave is in truth a mode that is the same in every cell. */
+static int is_periodic(search *s, double highest_load)
+{
+    const vec load = splat(fmin(fmax(s->load * (1 + LEAST_GAIN), s->floor), highest_load));
+    return !find_moduli(&s->landscape.tester, s->landscape.blend, load, load)[0];
+}
+
 static double buckling_load(search *s)
 {
     tester *t = &s->landscape.tester;
@@ -202,6 +210,7 @@ static double buckling_load(search *s)
 
     if (!s->buckles)
         return clamped;
+    s->has_direction = s->family == LONG_WAVES && !is_periodic(s, highest);
     return s->load > 0 && is_held_by_firming(s, highest) ? 0 : s->load;
 }
 
@@ -221,11 +230,11 @@ static void buckle(search *s, const lattice_structure *structure, const lattice_
     if (!is_compressed || d == 1)
         return;
     read_frame(&s->landscape.tester.frame, structure, r, tensions, lane);
-    s->buckles = 0;
+    s->buckles = 0, s->family = LONG_WAVES;
     result[0][lane] = buckling_load(s);
-    if (!s->buckles)
-        return;
     const int is_long = s->family == LONG_WAVES;
+    if (!s->buckles || (is_long && !s->has_direction))
+        return;
     const wave w = is_long ? unit_wave(s->critical) : in_first_zone(&s->zone, s->critical);
     for (int axis = 0; axis < d; axis++)
         result[1 + (is_long ? d : 0) + axis][lane] = w.along[axis];

@@ -1,0 +1,112 @@
+"""`strength`."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Mapping
+
+from ..api import cell_of, load
+from ..lattice.settings import checked_point
+from ..lattice.values import constant, split_list
+from ..progress import note
+from ..runtime.errors import InputError
+from .drawing import cells_from, view_from
+from .options import add_command, add_lattice_arguments, lattice_from
+
+_DENSITY_POINTS = 41
+
+
+def register(commands: argparse._SubParsersAction[argparse.ArgumentParser]) -> None:
+    parser = add_command(commands, "strength", "find where a lattice yields and where it buckles", _strength)
+    add_lattice_arguments(parser)
+    parser.add_argument(
+        "values", nargs="*", metavar="NAME=VALUE", help="a parameter's value; or, with --densities, a lattice"
+    )
+    parser.add_argument(
+        "--stress",
+        action="append",
+        metavar="s11=-1,s22=0.5",
+        help="Mandel components, positive in tension (default: a unit compression along the last axis)",
+    )
+    parser.add_argument(
+        "--plane", metavar="s11,s22", help="trace the envelope in this plane; or in 's11=1,s22=1;s33'"
+    )
+    parser.add_argument(
+        "--densities", metavar="0.001:0.1", help="thicken the beams over this range of relative density"
+    )
+    parser.add_argument(
+        "-o", dest="file", metavar="FILE", help="draw the buckled pattern, the envelope or the log-log plots"
+    )
+    parser.add_argument(
+        "--cells", metavar="4,3", help="how many cells the pattern shows along each translation"
+    )
+    parser.add_argument("--view", metavar="13,-71", help="its elevation and azimuth in degrees, in 3D")
+
+
+def _strength(arguments: argparse.Namespace) -> None:
+    from ..present.canvas import check_picture_path
+    from .grids import assignments
+
+    others = [word for word in arguments.values if "=" not in word] if arguments.densities else []
+    values = assignments([word for word in arguments.values if word not in others], "NAME=VALUE")
+    if arguments.plane and (arguments.stress or arguments.densities):
+        raise InputError("--plane takes the place of --stress, and does not go with --densities")
+    if (arguments.cells or arguments.view) and (arguments.plane or arguments.densities or not arguments.file):
+        raise InputError("--cells and --view are for the picture of one stress, which -o names")
+    if arguments.file:
+        check_picture_path(arguments.file)
+    stress = ",".join(arguments.stress) if arguments.stress else None
+    if arguments.plane:
+        _envelope(arguments, values)
+    elif arguments.densities:
+        _scaling(arguments, others, stress, values)
+    else:
+        _one_stress(arguments, stress, values)
+
+
+def _one_stress(arguments: argparse.Namespace, given: str | None, values: Mapping[str, str]) -> None:
+    from ..strength.failure import failure_at
+    from ..strength.pattern import draw_buckling
+    from ..strength.stresses import stress_or_compression
+
+    lattice = lattice_from(arguments)
+    cell, cells, view = cell_of(lattice), cells_from(arguments), view_from(arguments)
+    stress, point = stress_or_compression(cell.kinematics, given), checked_point(cell, values)
+    print(failure_at(cell, load(lattice), stress, point), flush=True)
+    if arguments.file:
+        draw_buckling(lattice, stress, values, arguments.file, cells=cells, view=view)
+        note(f"wrote {arguments.file}")
+
+
+def _envelope(arguments: argparse.Namespace, values: Mapping[str, str]) -> None:
+    from ..strength.envelope import failure_envelope
+
+    stresses = arguments.plane.split(";") if ";" in arguments.plane else split_list(arguments.plane)
+    if len(stresses) != 2:
+        raise InputError(
+            f"--plane takes two stresses, as in s11,s22 or 's11=1,s22=1;s33'; not {arguments.plane[:60]!r}"
+        )
+    envelope = failure_envelope(lattice_from(arguments), stresses[0], stresses[1], values)
+    print(envelope, flush=True)
+    if arguments.file:
+        envelope.plot(arguments.file)
+        note(f"wrote {arguments.file}")
+
+
+def _scaling(
+    arguments: argparse.Namespace, others: list[str], stress: str | None, values: Mapping[str, str]
+) -> None:
+    import numpy as np
+
+    from ..strength.scaling import density_scaling
+
+    ends = [constant(word, "--densities") for word in arguments.densities.split(":")]
+    if len(ends) != 2 or not 0 < ends[0] < ends[1] <= 1:
+        raise InputError(f"--densities takes a range such as 0.001:0.1; not {arguments.densities[:60]!r}")
+    names = [arguments.lattice, *others]
+    lattices = [lattice_from(argparse.Namespace(**{**vars(arguments), "lattice": name})) for name in names]
+    scaling = density_scaling(lattices, stress, np.geomspace(ends[0], ends[1], _DENSITY_POINTS), values)
+    print(scaling, flush=True)
+    if arguments.file:
+        scaling.plot(arguments.file)
+        note(f"wrote {arguments.file}")

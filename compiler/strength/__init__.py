@@ -1,0 +1,1 @@
+"""Stresses by name, failure envelopes, scaling with density, and their pictures."""

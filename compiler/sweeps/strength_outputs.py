@@ -1,0 +1,91 @@
+"""The outputs of a sweep that need a stress or a temperature."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from ..runtime.calls import Keyword
+from ..runtime.errors import InputError, gathered_warnings
+from ..runtime.kernels import Kernels, description_of
+from ..runtime.strength.buckling import search_cost
+from ..strength.stresses import StressLike, stress_names, stress_vector
+
+_YIELD = ("first_yield", "yield_member", "yield_end")
+_BUCKLING = ("buckling", "buckling_q")
+STRENGTH_AXES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys((*_YIELD, "buckling"), ()),
+    "buckling_q": ("axis_i",),
+    "thermal_expansion": ("field_a",),
+    "member_forces": ("force",),
+}
+
+
+def checked_stress(
+    kernels: Kernels, quantities: Collection[str], stress: StressLike | None, has_fields: bool
+) -> np.ndarray | None:
+    """The stress as a vector, if the outputs take one. `member_forces` takes a stress, or else fields."""
+    facts = description_of(kernels)
+    users = [name for name in (*_YIELD, *_BUCKLING) if name in quantities]
+    if "member_forces" in quantities and (stress is not None or not has_fields):
+        users.append("member_forces")
+    if stress is None and users:
+        raise InputError(
+            f'{users[0]} needs a stress: --stress s11=-1, or in Python stress={{"s11": -1}}. '
+            f"The components for {facts.name} are {', '.join(stress_names(facts.kinematics))}."
+        )
+    if stress is not None and not users:
+        raise InputError("a stress is given, but no output uses it. Add `first_yield` or `buckling`.")
+    return None if stress is None else stress_vector(facts.kinematics, stress)
+
+
+def strength_operations(kernels: Kernels, quantity: str) -> int:
+    """About what one of these outputs costs at a point."""
+    facts = description_of(kernels)
+    return search_cost(facts) if quantity in _BUCKLING else 20 * facts.operations
+
+
+def strength_values(
+    kernels: Kernels,
+    quantities: Collection[str],
+    stress: np.ndarray | None,
+    fields: Sequence[np.ndarray],
+    keywords: Mapping[str, Keyword],
+) -> dict[str, np.ndarray]:
+    """Those of `STRENGTH_AXES` that are among the `quantities`, and any that come with them."""
+    found = {}
+    if "thermal_expansion" in quantities:
+        found["thermal_expansion"] = kernels.thermal_expansion(**keywords)
+    if stress is None:
+        if "member_forces" in quantities:
+            found["member_forces"] = kernels.member_forces(*fields[:2], **keywords)
+        return found
+    if "member_forces" in quantities:
+        found["member_forces"] = kernels.forces_under(stress, **keywords)
+    if any(name in quantities for name in _YIELD):
+        factor, member, end = kernels.first_yield_site(stress, **keywords)
+        found |= dict(zip(_YIELD, (factor, member.astype(float), end.astype(float))))
+    if any(name in quantities for name in _BUCKLING):
+        found |= dict(zip(_BUCKLING, kernels.buckling(stress, **keywords)))
+    return found
+
+
+def lacks_strength(found: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Where any of the `strength_values` holds NaN."""
+    lacking = np.zeros((), dtype=bool)
+    for name, values in found.items():
+        lacking = lacking | np.isnan(values).any(axis=tuple(range(-len(STRENGTH_AXES[name]), 0)))
+    return lacking
+
+
+def why_no_strength(
+    kernels: Kernels, quantities: Collection[str], stress: np.ndarray | None, point: Mapping[str, float]
+) -> str:
+    """The kernels' own reason for NaN at a point that is not critical, or else nothing."""
+    if not kernels.regular(**point):
+        return ""
+    with gathered_warnings() as messages:
+        strength_values(
+            kernels, set(quantities) - {"member_forces"} if stress is None else quantities, stress, [], point
+        )
+    reasons = (message.partition("NaN at 1 point. ")[2] for message in messages)
+    return " ".join(dict.fromkeys(filter(None, reasons)))
