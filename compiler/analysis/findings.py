@@ -66,7 +66,8 @@ class _Results(NamedTuple):
 def findings_of(generic: Survey, default: Survey) -> Findings:
     """In closed form where that comes quickly, and else in numbers."""
     try:
-        return exact_findings(promising_derivation(generic, exact_grading=True), default)
+        with progress("deriving the closed form"):
+            return exact_findings(promising_derivation(generic, exact_grading=True), default)
     except TooLarge:
         (generic if generic.doubts() else default).warn_of_doubts()
         return numeric_findings(generic, default)
@@ -104,9 +105,8 @@ def _touching_remark(condition: Condition) -> str:
 
 def numeric_findings(generic: Survey, default: Survey) -> Findings:
     """In numbers, at the point of `generic`."""
-    with progress("writing the reduced model", 2) as advance:
+    with progress("writing the reduced model"):
         form, shifts = generic.reduced_form, generic.measured.shifts
-        advance(1)
         results = _Results(generic.softness, generic.grading, form, shifts, float_numbers(generic))
         found = _findings(generic, default, results)
     values, constants = numeric_special_values(generic), survey_constants(default)

@@ -52,7 +52,6 @@ def _along(
         return generic.numeric.point | {parameter.name: x}
 
     def height(margin: Margin, x: float) -> float:
-        advance(0)
         return margin(at(x))
 
     measures, (low, high) = _Margins(generic), window(parameter)

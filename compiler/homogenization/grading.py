@@ -88,4 +88,9 @@ class Grader:
 
         if self.lattice.field_count == self.lattice.body.strain_count:
             return False
-        return at(1) or (self.grading.order > 2 and at(top_degree(self.grading.order)))
+        if at(1):
+            return True
+        # Finding the order costs far more than seeing that none would couple them.
+        if not self.free_gradients or is_too_large(self.lattice) or not at(MAX_DEGREE):
+            return False
+        return self.grading.order > 2 and at(top_degree(self.grading.order))

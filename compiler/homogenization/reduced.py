@@ -20,7 +20,7 @@ from ..runtime.reduced_form import (
 )
 from ..runtime.reduction import amplitudes_of, balanced_solve
 from .numeric import condition_of, shaken
-from .ranks import CUT
+from .ranks import CUT, SURELY_ZERO
 from .recipe import Recipe
 from .spaces import SHAKE
 
@@ -112,6 +112,8 @@ class _Measure:
         stiffness = survey.recipe.H[:, 0]
         is_idle = stiffness @ strains**2 <= _MARGIN**2 * stiffness @ (other - strains) ** 2
         is_rounding |= is_idle & (change >= _SMALL_CHANGE)
+        # The change is one sample, and may be small by chance. Ranks take what is this small for zero too.
+        is_rounding |= np.abs(strains / sizes)[stiffness != 0].max(axis=0, initial=0) < SURELY_ZERO
         kept = ~is_rounding | numeric.network.rigid[:, None]
         return strains * kept, other * kept
 

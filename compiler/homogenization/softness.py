@@ -1,7 +1,6 @@
 """Which fields cost no energy, what gradients do about it, and so the class of the continuum."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -61,12 +60,3 @@ def enriched_fields(layout: Layout, cell: Cell) -> list[int]:
     """The numbers of the fields that enrichment keeps."""
     numbered = enumerate(layout.modes, layout.strain_count)
     return [field for field, mode in numbered if cell.modes[mode].enriched]
-
-
-def __getattr__(name: str) -> Any:
-    """Until every importer has followed `Survey` to its own file."""
-    if name not in ("Survey", "is_special", "survey_at", "generic_survey"):
-        raise AttributeError(name)
-    from . import survey
-
-    return getattr(survey, name)

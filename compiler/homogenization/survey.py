@@ -8,6 +8,7 @@ import numpy as np
 
 from ..lattice.placement import generic_point
 from ..mechanics.network import Network
+from ..progress import progress
 from ..runtime.errors import warn
 from ..runtime.reduced_form import ReducedForm
 from . import ranks
@@ -207,10 +208,11 @@ def generic_survey(network: Network) -> tuple[Survey, Survey]:
 
     They are the same one unless the defaults are special, or nearly so.
     """
-    default = survey_at(network, network.cell.defaults)
-    plain = default.signature == (0, 0, 0, 0) and default.softness.kind == "classical"
-    if not network.cell.parameters or plain and not default.doubts():
-        return default, default
-    nearby = survey_at(network, generic_point(network.cell))
-    ordinary = not (is_special(default, nearby) or default.doubts() or default.grading != nearby.grading)
-    return (default if ordinary else nearby), default
+    with progress("finding the mechanisms"):
+        default = survey_at(network, network.cell.defaults)
+        plain = default.signature == (0, 0, 0, 0) and default.softness.kind == "classical"
+        if not network.cell.parameters or plain and not default.doubts():
+            return default, default
+        nearby = survey_at(network, generic_point(network.cell))
+        is_unusual = is_special(default, nearby) or default.doubts() or default.grading != nearby.grading
+        return (nearby if is_unusual else default), default

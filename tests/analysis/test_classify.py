@@ -4,12 +4,12 @@ import json
 import pickle
 import shutil
 import subprocess
-import tomllib
 
 import numpy as np
 import pytest
 import sympy as sp
 from lattices import random_lattice
+from surveying import tables
 
 import compiler
 from compiler.api import cell_of
@@ -17,10 +17,6 @@ from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network
 
 COUNTS = ("class", "rank_deficiency", "periodic_mechanisms", "affine_mechanisms", "constraints")
-
-
-def tables(lattice):
-    return tomllib.loads(lattice.to_toml())
 
 
 def disguised(lattice):

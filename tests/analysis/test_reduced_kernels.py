@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from properties.seeded_cells import seeded_cell
 from surveying import lattice, survey, tables
 
 import compiler
@@ -15,8 +16,9 @@ from compiler.runtime.scales import field_scales
 CASES = {
     "order 4, in closed form": (lambda: lattice("sliding_fibre"), "closed-form"),
     "order 4, by the solver": (lambda: lattice("free_curvature"), "solve"),
-    "a kept field and constraints": (lambda: lattice("kl_chain").enrich("auto"), "solve"),
-    "a plate": (lambda: lattice("miura_ori", k_fold=0, k_panel=0, H=1, L=1, S=2), "solve"),
+    "a kept field and constraints": (lambda: lattice("kl_chain").enrich("auto"), "direct"),
+    "order 6": (lambda: seeded_cell(210).lattice().fix(L=1, K=1, x=0), "direct"),
+    "a plate": (lambda: lattice("miura_ori", k_fold=0, k_panel=0, H=1, L=1, S=2, V=1, k=1), "direct"),
 }
 
 
@@ -89,7 +91,7 @@ def test_gradients_broadcast_and_are_checked():
 def test_a_change_of_unit_on_the_grid_changes_nothing(ell):
     data = tables(lattice("kagome"))
     del data["modes"]
-    kernels = compiler.load(compiler.Lattice(**data).enrich("auto"))
+    kernels = compiler.load(compiler.Lattice(**data).enrich("auto"), "direct")
     constants = compiler.elastic_constants(kernels, ell=ell)
     assert (constants["G12"], constants["nu12"]) == pytest.approx((3**0.5 / 8, -1))
     q = np.array([0.02, 0.01])

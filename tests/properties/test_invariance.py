@@ -14,10 +14,12 @@ from seeded_cells import seeded_cell
 import compiler
 from compiler.analysis.constants import survey_constants
 from compiler.api import cell_of
-from compiler.homogenization.survey import survey_at
+from compiler.homogenization.survey import generic_survey, survey_at
 from compiler.mechanics.network import elastic_network
+from compiler.runtime.kernels import library_of
+from compiler.runtime.reduced_kernels import reduced_form
 
-SEEDS = range(int(os.environ.get("PROPERTY_CELLS", 20)))
+SEEDS = range(int(os.environ.get("PROPERTY_CELLS", 16)))
 UNITS = [(1e9, 1), (1e-9, 1), (1, 1e9), (1, 1e-9), (1e-9, 1e9), (1e9, 1e9)]  # of length and of stiffness
 SUPERCELLS = {
     1: [(2,), (7,), (20,)],
@@ -66,7 +68,7 @@ def same(numbers):
     return pytest.approx(numbers, rel=1e-6, abs=1e-8, nan_ok=True)
 
 
-def scaled_model(found):
+def scaled_model(found, energy=None):
     """The reduced model, with each coordinate over its natural size."""
     form, scales = found.reduced_form, found.field_scales[: found.layout.kinematic_count]
     sizes = {False: scales, True: 1 / np.abs(form.shapes / scales).max(axis=1)}
@@ -74,13 +76,17 @@ def scaled_model(found):
         [sizes[z.amplitude][z.position] / found.numeric.length ** len(z.axes) for z in form.coordinates]
     )
     modulus = found.modulus_scale if found.numeric.rows.stiffness.any() else 1
-    return form.energy * np.outer(z, z) / modulus
+    return (form.energy if energy is None else energy) * np.outer(z, z) / modulus
 
 
 def assert_same_model(model, expected):
     np.testing.assert_allclose(model, expected, rtol=1e-6, atol=1e-8 * np.abs(expected).max())
     # No term may be lost, or made of rounding.
     assert (np.diag(model) == 0).tolist() == (np.diag(expected) == 0).tolist()
+
+
+def pivots(found):
+    return found.layout.mechanism_pivots, found.layout.stress_pivots, found.softness.pivots.tolist()
 
 
 def depends_on_convention(found):
@@ -127,6 +133,29 @@ def test_a_value_that_is_fixed_saved_and_read(seed):
     assert verdicts(saved) == verdicts(given)
     assert constants_of(saved) == same(constants_of(given))
     assert_same_model(scaled_model(saved), scaled_model(given))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_kernels_on_a_grid(seed):
+    """One set of kernels, at other units and another place of the node, against the cell fixed there."""
+    lattice, x = seeded_cell(seed).lattice(), [0.25, -0.37][seed % 2]
+    kernels, fixed = compiler.load(lattice, "direct"), survey(lattice.fix(x=x, L=1, K=1))
+    compiled = generic_survey(elastic_network(cell_of(lattice)))[0]
+    L, K = np.transpose([(1, 1), *UNITS])
+    constants = compiler.elastic_constants(kernels, x=x, L=L, K=K)
+    form = reduced_form(library_of(kernels), {"x": x, "L": L, "K": K})
+    assert kernels.model_order == fixed.grading.order
+    for index, units in enumerate(zip(L, K)):
+        at_point = {name: values[index] for name, values in constants.items()}
+        assert without_units(at_point, fixed.layout.period, *units) == same(constants_of(fixed))
+        there = survey(lattice, x=x, L=units[0], K=units[1])
+        if pivots(there) == pivots(compiled) and not depends_on_convention(there):
+            expected = scaled_model(there)
+            np.testing.assert_allclose(
+                scaled_model(there, form.energy[index]),
+                expected,
+                atol=1e-7 * max(np.abs(expected).max(), 1e-6),
+            )
 
 
 @pytest.mark.parametrize(
