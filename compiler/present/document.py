@@ -4,15 +4,15 @@ Formulas are already in the notation of the layout. Titles, leads and prose are 
 """
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .latex import BREAK, latex_text, latex_width
+from .latex import BREAK, MATH, latex_text, latex_width
 from .notation import unsigned
 from .summary import matrix_lines
 
 _COLUMNS = 100
-_LATEX_COLUMNS = 62  # of mathematics, on a line of an article
+_LATEX_COLUMNS = 60  # of mathematics, on a line of an article
 _KEPT_TOGETHER = "\N{NO-BREAK SPACE}"
 
 
@@ -112,18 +112,22 @@ def _text_lines(block: Block, indent: str) -> list[str]:
 
 
 def aligned(block: Sum) -> str:
-    """The rows of an `align`: one for each term, and more for a term that is too wide."""
-    rows = []
+    """The rows of an `align`. They end between terms, or within a term that is too wide for one row."""
     first, *others = block.terms or ["0"]
+    rows = [""]
     for term in [unsigned(first), *others]:
-        start, *pieces = term.split(BREAK)
-        rows.append(start)
-        for piece in pieces:
-            if latex_width(rows[-1]) + latex_width(piece) > _LATEX_COLUMNS:
-                rows.append(r"\qquad {}" + piece)
-            else:
-                rows[-1] += f" {piece}"
-    return f"{block.left or '0'} = {{}}& " + " \\\\\n  & ".join(rows)
+        if rows[-1] and latex_width(rows[-1] + term) > _LATEX_COLUMNS:
+            rows.append("")
+        for piece in term.split(BREAK):
+            if rows[-1] and latex_width(rows[-1] + piece) > _LATEX_COLUMNS:
+                rows.append(r"\qquad {}")
+            rows[-1] += f" {piece}"
+    return f"{block.left or '0'} = {{}}&" + " \\\\\n  &".join(rows)
+
+
+def _prose(text: str, escaped: Callable[[str], str]) -> str:
+    parts = text.split(MATH)
+    return "".join(f"${part.strip()}$" if k % 2 else escaped(part) for k, part in enumerate(parts))
 
 
 def _inline(formula: str) -> str:
@@ -170,7 +174,7 @@ def as_latex(document: Document) -> str:
 def _latex_block(block: Block) -> str:
     match block:
         case Prose(text):
-            return latex_text(text) + r"\par\smallskip"
+            return _prose(text, latex_text) + r"\par\smallskip"
         case Sum():
             return f"\\begin{{align*}}\n{aligned(block)}\n\\end{{align*}}"
         case Line(lead, formulas, separator):
@@ -204,7 +208,7 @@ def _markdown_block(block: Block) -> str:
 
     match block:
         case Prose(text):
-            return _markdown_text(text)
+            return _prose(text, _markdown_text)
         case Sum():
             return f"$$\\begin{{aligned}}{aligned(block)}\\end{{aligned}}$$"
         case Line(lead, formulas, separator):

@@ -1,16 +1,14 @@
 """The sections that go beyond the reduced model, and their plain data."""
 
-from collections.abc import Sequence
-
 from ..analysis.details import Derived, Micropolar, Mindlin, WholeEnergy
 from ..analysis.findings import Findings
 from ..analysis.writing.energies import Written
 from ..analysis.writing.equilibrium import Equilibrium
 from ..analysis.writing.forms import Quantity
-from .document import Block, Line, Prose, Section, Sum
+from .document import Block, Prose, Section, Sum
 from .notation import Text, unsigned
 from .sections import legend
-from .wording import at_point, listed
+from .wording import listed
 
 _SIGNS = {
     -1: "is not positive{}: some gradients lower this energy, so it is of no use in a boundary-value "
@@ -20,18 +18,11 @@ _SIGNS = {
 }
 
 
-def _closing(
-    findings: Findings, parts: Sequence[Written], point: dict[str, float] | None, notation: Text
-) -> list[Block]:
-    forms = [form for part in parts for term in part.terms for form in (term.left, term.right)]
-    definitions = [Line("where", [equation]) for equation in notation.abbreviated()]
-    return [*definitions, *legend(findings, forms), *_numbers_remark(findings, point)]
-
-
-def _numbers_remark(findings: Findings, point: dict[str, float] | None) -> list[Block]:
-    if point is None or findings.point is not None:
-        return []
-    return [Prose(f"This closed form is out of reach, so these are numbers{at_point(point)}.")]
+def _closing(findings: Findings, point: dict[str, float] | None, notation: Text) -> list[Block]:
+    blocks = legend(findings, notation)
+    if point is not None and findings.point is None:
+        blocks.append(Prose(f"This closed form is out of reach, so these are numbers{notation.at(point)}."))
+    return blocks
 
 
 def _sum(left: str, written: Written, findings: Findings, notation: Text) -> Sum:
@@ -49,10 +40,10 @@ def whole_energy(findings: Findings, derived: Derived[WholeEnergy], notation: Te
     ]
     if products:
         blocks += [
-            Prose("The functional is W + L, whose multipliers impose the constraints:"),
+            Prose(f"The functional is {notation.inline('W + L')}, whose multipliers impose the constraints:"),
             Sum("L", products),
         ]
-    blocks += _closing(findings, [density], derived.point, notation)
+    blocks += _closing(findings, derived.point, notation)
     return [Section(f"Whole energy, to order {order}", blocks)]
 
 
@@ -60,28 +51,29 @@ def mindlin(findings: Findings, derived: Derived[Mindlin], notation: Text) -> li
     (density, boundary), sign, where = derived.result
     blocks: list[Block] = [_sum(notation.words["2W"], density, findings, notation)]
     if any(part.terms for part in boundary):
-        blocks.append(Prose("The total energy also has the flux of this vector b out of the boundary:"))
+        axes = range(1, len(boundary) + 1)
+        flux = notation.inline(" + ".join(f"{notation.name(f'b{i}')} {notation.name(f'n{i}')}" for i in axes))
+        blocks.append(Prose(f"The total energy also has the boundary integral of {flux}, with"))
         blocks += [
             _sum(notation.name(f"b{i}"), part, findings, notation) for i, part in enumerate(boundary, 1)
         ]
     else:
         blocks.append(Prose("There is no boundary term."))
-    blocks += _closing(findings, [density, *boundary], derived.point, notation)
-    blocks.append(Prose(f"The modulus of the gradients {_SIGNS[sign].format(at_point(where))}"))
+    blocks += _closing(findings, derived.point, notation)
+    blocks.append(Prose(f"The modulus of the gradients {_SIGNS[sign].format(notation.at(where))}"))
     return [Section("Mindlin's form", blocks)]
 
 
 def micropolar(findings: Findings, derived: Derived[Micropolar], notation: Text) -> list[Section]:
     rotations, density = derived.result
+    names = listed([notation.inline(notation.name(name)) for name in rotations])
     verb = "turns" if len(rotations) == 1 else "turn"
     lead = (
-        f"{listed(rotations)} {verb} the nodes relative to the continuum. These are the terms of "
+        f"{names} {verb} the nodes relative to the continuum. These are the terms of "
         "Mindlin's form that a micropolar continuum adds to classical elasticity:"
     )
     blocks: list[Block] = [Prose(lead), _sum(notation.words["2W"], density, findings, notation)]
-    return [
-        Section("Micropolar constants", [*blocks, *_closing(findings, [density], derived.point, notation)])
-    ]
+    return [Section("Micropolar constants", [*blocks, *_closing(findings, derived.point, notation)])]
 
 
 def equation_terms(found: Equilibrium, notation: Text) -> dict[Quantity, list[str]]:
@@ -97,15 +89,16 @@ def equilibrium(findings: Findings, derived: Derived[Equilibrium], notation: Tex
     found = derived.result
     blocks: list[Block] = [Sum("", terms) for terms in equation_terms(found, notation).values() if terms]
     blocks += [Sum("", notation.summands(form)) for form in found.constraints]
-    blocks += [Line("where", [equation]) for equation in notation.abbreviated()]
-    blocks += legend(findings, [*found.equations.values(), *found.constraints])
+    blocks += _closing(findings, derived.point, notation)
+    f, m, p = map(notation.inline, "fmp")
     measure = ("length", "area", "volume")[findings.cell.period - 1]
-    loads = "f is the force and m the torque" if findings.cell.kinematics.spins else "f is the force"
-    multipliers = (
-        " Each p is the multiplier of a constraint, which follow the equations." if found.constraints else ""
-    )
-    blocks.append(Prose(f"{loads}, per {measure}.{multipliers}"))
-    return [Section("Equilibrium of the reduced model", [*blocks, *_numbers_remark(findings, derived.point)])]
+    torque = f" and {m} the torque" if findings.cell.kinematics.spins else ""
+    blocks.append(Prose(f"The load {f} is the force{torque} per {measure}."))
+    if found.constraints:
+        blocks.append(
+            Prose(f"The last equations are the constraints, and each {p} is the multiplier of one.")
+        )
+    return [Section("Equilibrium of the reduced model", blocks)]
 
 
 def equation_texts(found: Equilibrium) -> dict[str, str]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 BREAK = "\t"  # in a formula, where a line may end
+MATH = "\0"  # in our own prose, on each side of a formula
 _GREEK = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda"),
     *("mu", "nu", "xi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega", "ell", "pi"),
@@ -14,14 +15,19 @@ _INVISIBLE = re.compile(r"\\(left|right|bigg?[lr]|mathit|mathrm|mathcal|operator
 
 
 def latex_name(name: str, subscript: str = "") -> str:
-    """A user's identifier, with its last digits as a subscript. Only letters and digits pass as they are."""
-    stem = name.rstrip("0123456789") or name
-    subscript = name[len(stem) :] + subscript
-    if stem != name:
-        stem = stem.removesuffix("_") or stem
-    letters = [f"\\{stem} "] if stem in _GREEK else [_letter(x, math=True) for x in stem]
-    body = rf"\mathit{{{''.join(letters)}}}" if len(letters) > 1 else letters[0]
-    return f"{body.rstrip()}_{{{subscript}}}" if subscript else body
+    """A user's identifier. Its last digits, or what follows an underscore, make a subscript."""
+    stem, _, suffix = name.partition("_")
+    if not (stem and suffix):
+        stem = name.rstrip("0123456789") or name
+        suffix = name[len(stem) :]
+    subscript = (suffix if suffix.isascii() and suffix.isdigit() else _word(suffix, "mathrm")) + subscript
+    return f"{_word(stem, 'mathit').rstrip()}_{{{subscript}}}" if subscript else _word(stem, "mathit")
+
+
+def _word(word: str, font: str) -> str:
+    """Only letters and digits pass as they are."""
+    letters = [f"\\{word} "] if word in _GREEK else [_letter(x, math=True) for x in word]
+    return f"\\{font}{{{''.join(letters)}}}" if len(letters) > 1 else "".join(letters)
 
 
 def _letter(letter: str, math: bool) -> str:

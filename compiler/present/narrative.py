@@ -128,8 +128,8 @@ def _graded_mechanisms(findings: Findings) -> str:
             "The cell is too large to count its graded mechanisms, so nothing is known of higher gradients."
         )
     start = f"The graded mechanisms of degree 0, 1, 2 and 3 number {listed([*map(str, counts)])}"
-    if 0 in counts:
-        return f"{start}: {_ORDINALS[counts.index(0)]} gradients regularize the lattice."
+    if 0 in counts[1:]:
+        return f"{start}: {_ORDINALS[counts.index(0, 1)]} gradients regularize the lattice."
     return f"{start}: some persist, up to degree 3."
 
 

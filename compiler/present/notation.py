@@ -10,7 +10,7 @@ from sympy.printing.str import StrPrinter
 
 from ..algebra.workspace import value_at
 from ..analysis.writing.forms import Form, Quantity, Term
-from .latex import BREAK, latex_name, latex_width
+from .latex import BREAK, MATH, latex_name, latex_width
 from .tidying import length, shortened
 
 _LONG = 90  # characters, beyond which a coefficient gets a name and a line of its own
@@ -53,6 +53,7 @@ class Text:
     ) -> None:
         self.point, self.taken, self.whole = point, taken, whole
         self.abbreviations: dict[sympy.Expr, str] = {}
+        self.written: set[Quantity] = set()  # so far, and so in need of a legend
 
     def prepared(self, formula: sympy.Expr) -> sympy.Expr:
         """As it will be shown: shortened, or else a number, and with six digits to each float."""
@@ -85,6 +86,15 @@ class Text:
         """One of our own names, such as `nu12`."""
         return name
 
+    def inline(self, formula: str) -> str:
+        """A formula, for a place within prose."""
+        return formula
+
+    def at(self, point: Mapping[str, float]) -> str:
+        """Such as " at k = 1", and nothing where there are no parameters."""
+        values = (f"{self.name(name)} = {self.expression(float(x))}" for name, x in point.items())
+        return f" at {', '.join(map(self.inline, values))}" if point else ""
+
     def bracketed(self, text: str) -> str:
         return f"({text})"
 
@@ -93,6 +103,7 @@ class Text:
 
     def quantity(self, quantity: Quantity) -> str:
         """A comma is followed by the axes of a derivative."""
+        self.written.add(quantity)
         derivative = "," + "".join(str(axis + 1) for axis in quantity.axes) if quantity.axes else ""
         if quantity.kind == "field":
             text = self.name(quantity.label, derivative)
@@ -236,7 +247,9 @@ class Latex(Text):
 
     def _typeset(self, formula: sympy.Expr) -> str:
         names = {symbol: self.name(symbol.name) for symbol in formula.free_symbols}
-        return _LatexPrinter({"symbol_names": names, "mul_symbol": r"\,"}).doprint(formula)
+        return _LatexPrinter(
+            {"symbol_names": names, "mul_symbol": r"\,", "fold_func_brackets": True}
+        ).doprint(formula)
 
     def name(self, name: str, subscript: str = "") -> str:
         return latex_name(name, subscript)
@@ -245,6 +258,9 @@ class Latex(Text):
         if name.startswith("EI") and name != "EI":
             return self.name("EI", name[2:])
         return self.constants.get(name) or self.name(name)
+
+    def inline(self, formula: str) -> str:
+        return MATH + formula + MATH
 
     def bracketed(self, text: str) -> str:
         return self._between("(", text, ")")

@@ -11,14 +11,14 @@ from ..analysis.configurations import Verdict
 from ..analysis.details import Symmetries, common_width, ordinary_points
 from ..analysis.findings import Findings, Mechanism
 from ..analysis.symmetry import Symmetry
-from ..analysis.writing.forms import Form
+from ..analysis.writing.forms import Quantity
 from ..analysis.writing.spelling import strain_quantity
 from ..lattice.parser import to_expression
 from .document import Block, Line, Matrix, Prose, Section, Sum, Table
 from .narrative import mechanism_name
 from .notation import Latex, Text, Unreadable
 from .summary import moving_nodes
-from .wording import at_point, counted, listed
+from .wording import counted, listed
 
 MOST_LISTED = 12  # fields, mechanisms, nodes, or gradients that stay free
 _MOST_TERMS, _MOST_SUMMANDS = 40, 30
@@ -37,7 +37,7 @@ def readable(build: Callable[[Text], list[Section]], style: type[Text], findings
             *others, last = build(style(point, taken))
         except Unreadable:
             continue
-        remark = Prose(f"The formulas are too long to read, so these are numbers{at_point(point)}.")
+        remark = Prose(f"The formulas are too long to read, so these are numbers{style().at(point)}.")
         return [*others, last._replace(blocks=[*last.blocks, remark])]
     return build(style(whole=True))
 
@@ -79,6 +79,8 @@ def _mechanism(findings: Findings, mechanism: Mechanism, notation: Text) -> Sect
     values = [f"{label} = {notation.expression(x)}" for label, x in nonzero[:MOST_LISTED]]
     blocks: list[Block] = [Line("", values), *_the_rest(nonzero, MOST_LISTED, "field")]
     moving = moving_nodes(findings.cell, mechanism.shifts)
+    if moving and isinstance(notation, Latex):
+        blocks.append(Prose("Beyond the uniform strain, the nodes move by"))
     for node, shifts in moving[:MOST_LISTED]:
         vector = notation.bracketed(", ".join(map(notation.expression, shifts)))
         blocks.append(Line("", [f"{notation.name(node)} = {vector}"]))
@@ -107,8 +109,7 @@ def reduced_model(findings: Findings, notation: Text) -> list[Section]:
     if any(quantity.kind == "J" for quantity in named):
         blocks.append(Line("where", [notation.words["J"]]))
     directions = [notation.form(form) for form in free[:MOST_LISTED]]
-    blocks += [Line("where", [equation]) for equation in notation.abbreviated()]
-    blocks += legend(findings, [*forms, *(form for a, form in model.definitions if a in named)])
+    blocks += legend(findings, notation)
     if model.lame:
         defined = {notation.words[name]: x for name, x in model.lame.items() if x is not sympy.nan}
         moduli = [f"{name} = {notation.expression(x)}" for name, x in defined.items()]
@@ -119,26 +120,24 @@ def reduced_model(findings: Findings, notation: Text) -> list[Section]:
     return [Section("Reduced model", [*blocks, *_stiffness_matrix(findings, notation)])]
 
 
-def legend(findings: Findings, forms: Sequence[Form]) -> list[Block]:
-    """What the symbols of these forms mean, where that is not the usual ε or a field's own name."""
-    quantities = [quantity for form in forms for _, quantity in form]
-    kinds = {quantity.kind for quantity in quantities}
-    kinematics, meanings = findings.cell.kinematics, []
+def legend(findings: Findings, notation: Text) -> list[Block]:
+    """What the symbols written so far mean, where that is not the usual ε or a field's own name."""
+    kinds = {quantity.kind for quantity in notation.written}
+    has_commas = any(quantity.axes for quantity in notation.written)
+    kinematics, stems, meanings = findings.cell.kinematics, notation.stems, []
     if "curvature" in kinds:
         heights = "xyz"[kinematics.period : kinematics.space]
-        parts = (
-            "ε + z κ" if kinematics.body == "plate" else " + ".join(["ε11", *(f"{x} κ{x}" for x in heights)])
-        )
-        meanings.append(f"the strain at the file's {listed(heights)} is {parts}")
-    words = {
-        "twist": "τ is the rate of twist",
-        "displacement": "u is the displacement",
-        "angle": "ψ is the angle of twist",
-    }
-    meanings += [meaning for kind, meaning in words.items() if kind in kinds]
-    if any(quantity.axes for quantity in quantities):
+        is_rod = kinematics.body == "rod"
+        parts = [notation.quantity(Quantity("strain", "11" if is_rod else ""))]
+        parts += [f"{x} {notation.quantity(Quantity('curvature', x if is_rod else ''))}" for x in heights]
+        places = listed([*map(notation.inline, heights)])
+        meanings.append(f"the strain at the file's {places} is {notation.inline(' + '.join(parts))}")
+    words = {"twist": "the rate of twist", "displacement": "the displacement", "angle": "the angle of twist"}
+    meanings += [f"{notation.inline(stems[kind])} is {words[kind]}" for kind in words if kind in kinds]
+    if has_commas:
         meanings.append("the indices after a comma are derivatives")
-    return [Prose(f"where {listed(meanings)}")] if meanings else []
+    definitions: list[Block] = [Line("where", [equation]) for equation in notation.abbreviated()]
+    return [*definitions, Prose(f"where {listed(meanings)}")] if meanings else definitions
 
 
 def _stiffness_matrix(findings: Findings, notation: Text) -> list[Block]:
