@@ -58,11 +58,8 @@ def _plate(findings: Findings, exact: Mapping[str, sympy.Expr] | None, notation:
         nonzero = [(key, entries[i][j]) for key, (i, j) in ABD.items() if entries[i][j] != "0"]
         blocks = [Line("", [f"{notation.constant(key)} = {entry}"]) for key, entry in nonzero]
         blocks.append(Prose("The other entries are zero."))
-    blocks.append(
-        Prose(
-            f"It is taken about {notation.inline('z = 0')}, and acts on engineering shears, as a laminate's does."
-        )
-    )
+    plane = notation.inline("z = 0")
+    blocks.append(Prose(f"It is taken about {plane}, and acts on engineering shears, as a laminate's does."))
     where = " at the defaults" if findings.cell.parameters else ""
     if (height := _neutral_height(abd_matrix(findings.constants).astype(float))) is not None:
         blocks.append(

@@ -8,12 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .latex import BREAK, MATH, latex_text, latex_width
-from .notation import unsigned
+from .notation import KEPT_TOGETHER, unsigned
 from .summary import matrix_lines
 
 _COLUMNS = 100
-_LATEX_COLUMNS = 60  # of mathematics, on a line of an article
-_KEPT_TOGETHER = "\N{NO-BREAK SPACE}"
+_LATEX_COLUMNS = 56  # of mathematics, on a line of an article
 
 
 class Prose(NamedTuple):
@@ -88,7 +87,7 @@ def _wrapped(text: str, indent: str) -> list[str]:
         break_on_hyphens=False,
         break_long_words=False,
     )
-    return [line.replace(_KEPT_TOGETHER, " ") for line in lines]
+    return [line.replace(KEPT_TOGETHER, " ") for line in lines]
 
 
 def _text_lines(block: Block, indent: str) -> list[str]:
@@ -100,9 +99,9 @@ def _text_lines(block: Block, indent: str) -> list[str]:
             start = f"{indent}{left or '0'} = "
             return [start + unsigned(first), *(" " * (len(start) - 2) + term for term in others)]
         case Line(lead, formulas, separator):
-            listed = f"{separator} ".join(formula.replace(" ", _KEPT_TOGETHER) for formula in formulas)
+            listed = f"{separator} ".join(formula.replace(" ", KEPT_TOGETHER) for formula in formulas)
             return _wrapped(
-                f"{lead.replace(' ', _KEPT_TOGETHER)}{_KEPT_TOGETHER if lead else ''}{listed}", indent
+                f"{lead.replace(' ', KEPT_TOGETHER)}{KEPT_TOGETHER if lead else ''}{listed}", indent
             )
         case Matrix(name, entries, labels):
             return matrix_lines(name, entries, labels)

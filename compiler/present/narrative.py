@@ -117,7 +117,7 @@ def _if_uncoupled(findings: Findings) -> str:
     model = findings.model
     forms = [*(term.left for term in model.terms), *model.constraints]
     if any(len({quantity.kind == "field" for _, quantity in form}) > 1 for form in forms):
-        return "though gradients of both share a term of the reduced model"
+        return "though a term or a constraint of the reduced model holds both"
     return "so each can be solved for on its own"
 
 

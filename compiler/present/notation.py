@@ -11,12 +11,14 @@ from sympy.printing.str import StrPrinter
 from ..algebra.workspace import value_at
 from ..analysis.writing.forms import Form, Quantity, Term
 from .latex import BREAK, MATH, latex_name, latex_width
-from .tidying import length, shortened
+from .tidying import length, shortened, without_denominators
 
+KEPT_TOGETHER = "\N{NO-BREAK SPACE}"  # a space at which no line of text ends
 _LONG = 90  # characters, beyond which a coefficient gets a name and a line of its own
 _UNREADABLE = 220  # characters, beyond which a formula gives way to a number
-_SHARED = 8  # characters, from which a coefficient of several quantities is written once
-_SHORT = 16  # characters, up to which an exact number stays among floats
+_LONGEST_FRACTION = 14  # characters, of a coefficient that is a rational number
+_SHARED = 7  # characters, from which a coefficient of several quantities is written once
+_SHORT = 4  # characters, up to which an exact number stays among floats
 
 
 class Unreadable(Exception):
@@ -57,13 +59,17 @@ class Text:
 
     def prepared(self, formula: sympy.Expr) -> sympy.Expr:
         """As it will be shown: shortened, or else a number, and with six digits to each float."""
-        if self.point is not None and (formula.free_symbols or length(formula) > _SHORT):
+        if (
+            self.point is not None
+            and formula.is_finite is not False
+            and (formula.free_symbols or length(formula) > _SHORT)
+        ):
             if math.isnan(value := value_at(formula, self.point)):
                 raise Unreadable
             formula = sympy.Float(value) if value % 1 or abs(value) > 1e6 else sympy.Integer(value)
         elif not self.whole:
             formula = shortened(formula)
-            if length(formula) > _UNREADABLE:
+            if length(formula) > (_LONGEST_FRACTION if formula.is_Rational else _UNREADABLE):
                 raise Unreadable
         return formula.xreplace({x: sympy.Float(x, 6) for x in formula.atoms(sympy.Float)})
 
@@ -88,7 +94,7 @@ class Text:
 
     def inline(self, formula: str) -> str:
         """A formula, for a place within prose."""
-        return formula
+        return formula.replace(" ", KEPT_TOGETHER)
 
     def at(self, point: Mapping[str, float]) -> str:
         """Such as " at k = 1", and nothing where there are no parameters."""
@@ -183,6 +189,8 @@ class Text:
 
     def terms(self, terms: Sequence[Term]) -> list[str]:
         """Each with its sign in front."""
+        if self.point is None:
+            terms = [without_denominators(term) for term in terms]
         signed = [(self._split(term.coefficient), term) for term in terms]
         return [self._signed(sign, factor, self._product(t)) for (sign, factor), t in signed if factor != "0"]
 

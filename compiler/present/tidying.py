@@ -8,6 +8,7 @@ import sympy
 
 from ..algebra.field import PRECISE
 from ..analysis.recognition import closed_form
+from ..analysis.writing.forms import Term
 
 _WORTH_TRYING = 600  # characters; a longer formula will not become readable
 _LONG_NUMBER = 40  # characters
@@ -33,6 +34,24 @@ def shortened(formula: sympy.Expr) -> sympy.Expr:
         if shortest is formula:
             return formula
         formula = shortest
+
+
+def without_denominators(term: Term) -> Term:
+    """c (x + y/d)² as (c/d²) (d x + y)², where that is shorter."""
+
+    def size(candidate: Term) -> int:
+        return length(candidate.coefficient) + sum(map(length, {c for c, _ in candidate.left}))
+
+    powers: dict[sympy.Expr, sympy.Expr] = {}
+    for c, _ in term.left if term.left == term.right else ():
+        for base, power in c.as_powers_dict().items():
+            if base.free_symbols and power.is_Integer and power < 0:
+                powers[base] = max(powers.get(base, 0), -power)
+    if not powers:
+        return term
+    form = tuple((sympy.Mul(c, *(base**n for base, n in powers.items())), q) for c, q in term.left)
+    coefficient = sympy.Mul(term.coefficient, *(base ** (-2 * n) for base, n in powers.items()))
+    return min(term, Term(coefficient, form, form), key=size)
 
 
 def _recognized(number: sympy.Expr) -> sympy.Expr:
