@@ -31,6 +31,7 @@ _NAMES = {
     "strength.scaling": ("DensityScaling", "density_scaling"),
     "io.cell": ("import_cell",),
     "io.catalogue": ("import_catalogue",),
+    "design.frameworks": ("differentiable",),
     "sweeps.sweep": ("sweep",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

@@ -5,6 +5,7 @@ from .api import classify as classify
 from .api import homogenize as homogenize
 from .api import load as load
 from .api import read as read
+from .design.frameworks import differentiable as differentiable
 from .engineering.elasticity import elastic_constants as elastic_constants
 from .explorer.opening import Explorer as Explorer
 from .explorer.opening import explore as explore

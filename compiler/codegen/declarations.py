@@ -2,17 +2,15 @@
 
 import io
 import re
-from contextlib import redirect_stdout
 
 import cffi
+from cffi.recompiler import make_py_source
 
 
 def parsed_declarations(header: str) -> str:
     """Python that defines `ffi`. The preprocessor's lines are left out."""
     ffi = cffi.FFI()
     ffi.cdef(re.sub(r"#ifdef __cplusplus\n.*\n#endif|^#.*", "", header, flags=re.MULTILINE))
-    ffi.set_source("_ffi", None)
     text = io.StringIO()
-    with redirect_stdout(io.StringIO()):
-        ffi.emit_python_code(text)
+    make_py_source(ffi, "_ffi", text)  # `emit_python_code` would print
     return text.getvalue()

@@ -113,7 +113,9 @@ class Sources:
     def _bundle(
         self, facts: Mapping[str, Json], template: str, solver: SolverTables | None, **context: object
     ) -> Bundle:
-        description = Description(**facts, bands=self.bands.facts(), lattice=cell_text(self.cell))
+        description = Description(
+            **facts, bands=self.bands.facts(), lattice=cell_text(self.cell), has_tables=solver is not None
+        )
         context |= {
             "description": description,
             "solver": solver,

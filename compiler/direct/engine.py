@@ -5,13 +5,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..codegen.laws import Program, TracedLaw
 from ..codegen.motion_tables import MotionTables
 from ..codegen.row_tables import RowTables
 from ..codegen.tables import Count, Entry, Table
 from ..packaging.cache import kept_text
+from ..progress import progress
 from ..runtime.bundle import Code, digest
 from ..runtime.engines import SHAPES, shaped_unit, with_headers
 from ..runtime.libraries import library_for
@@ -49,7 +48,8 @@ def engine() -> Engine:
 
     declarations: dict[str, CData] = {}
     exec(kept_text(f"engine_direct-{digest(header)}.ffi", parsed), declarations)  # cffi's own output
-    path = library_for(code)
+    with progress("compiling the direct solver, once for this machine"):
+        path = library_for(code)
     return Engine(declarations["ffi"], declarations["ffi"].dlopen(str(path)), path)
 
 
@@ -62,11 +62,6 @@ class Memory:
 
     def new(self, ctype: str, content: object) -> CData:
         self._owned.append(made := self._ffi.new(ctype, content))
-        return made
-
-    def view(self, ctype: str, array: np.ndarray) -> CData:
-        """A contiguous array, as it lies."""
-        self._owned.append(made := self._ffi.from_buffer(f"{ctype}[]", array))
         return made
 
     def _plain(self, entry: Entry) -> Entry:
@@ -86,19 +81,12 @@ class Memory:
     def arrays(self, tables: Iterable[Table]) -> dict[str, CData]:
         return {table.name: self.array(table.ctype, table.entries) for table in tables}
 
-    def cell_tables(
-        self, counts: Mapping[str, int], arrays: Mapping[str, CData], laws: Sequence[TracedLaw]
-    ) -> CData:
-        own_laws = self.new("law[]", [_law(law) for law in laws])
-        return self.new("cell_tables *", {"count": counts, "laws": own_laws, **arrays})
-
-    def tables_with_rows(
-        self, rows: RowTables, counts: Iterable[Count], arrays: Mapping[str, CData]
-    ) -> CData:
-        """`cell_tables` with these counts and arrays, and with the steps and the laws of `rows`."""
+    def cell_tables(self, rows: RowTables, counts: Iterable[Count], arrays: Mapping[str, CData]) -> CData:
+        """With these counts and arrays, and with the steps and the laws of `rows`."""
         numbers = {"period": rows.cell.period, "parameters": len(rows.cell.parameters)}
         numbers |= {count.name: count.value for count in counts}
-        return self.cell_tables(numbers, {**arrays, "steps": self.array("step", rows.tape.steps)}, rows.laws)
+        steps, laws = self.array("step", rows.tape.steps), self.new("law[]", [*map(_law, rows.laws)])
+        return self.new("cell_tables *", {"count": numbers, "steps": steps, "laws": laws, **arrays})
 
 
 @cache

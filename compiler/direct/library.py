@@ -66,11 +66,17 @@ class DirectLibrary(Library):
     def _new_model(self, solver: SolverTables) -> CData:
         memory, description = self._memory, self.description
         arrays = memory.arrays(solver.tables()) | motion_arrays(solver.motions)
-        tables = memory.tables_with_rows(solver.rows, [*solver.counts(), *solver.motions.counts], arrays)
+        tables = memory.cell_tables(solver.rows, [*solver.counts(), *solver.motions.counts], arrays)
         fields = model_numbers(description) | memory.arrays(model_tables(description))
         shapes = {**description.tensors, CLASSICAL_K0: description.tensors["K0"]}
         fields |= {"structure": self._structure, "tables": tables, "tensors": len(shapes)}
-        return bound_model(memory, fields, {name: math.prod(shape) for name, shape in shapes.items()})
+        tensors = [
+            (_c_string(name), self.ffi.NULL, math.prod(shape), TENSORS[name].solves if name in TENSORS else 0)
+            for name, shape in shapes.items()
+        ]
+        model = memory.new("lattice_model *", fields)
+        self._c.lattice_direct_bind(model, memory.new("tensor[]", tensors))
+        return model
 
     def _engine_model(self) -> CData:
         with self._lock:
@@ -83,7 +89,7 @@ class DirectLibrary(Library):
         arrays = memory.arrays(rows.tables())
         fields = structure_numbers(bands) | memory.arrays(structure_tables(bands))
         fields |= {field: arrays[table] for field, table in ROW_FIELDS.items()}
-        fields["tables"] = memory.tables_with_rows(rows, rows.counts(), arrays)
+        fields["tables"] = memory.cell_tables(rows, rows.counts(), arrays)
         for field, value in fields.items():
             setattr(self._structure, field, value)
         self._c.lattice_direct_bind_structure(self._structure)
@@ -111,18 +117,6 @@ class DirectLibrary(Library):
         defaults = [parameter.default for parameter in self.description.parameters.values()]
         K0 = self.ffi.new("double[]", len(self.description.fields) ** 2)
         return not self.function(CLASSICAL_K0)(defaults, K0)
-
-
-def bound_model(memory: Memory, fields: Mapping[str, CData], sizes: Mapping[str, int]) -> CData:
-    """A `lattice_model` with these fields, and with tensors of these names and sizes."""
-    ffi, c, _ = engine()
-    tensors = [
-        (_c_string(name), ffi.NULL, size, TENSORS[name].solves if name in TENSORS else 0)
-        for name, size in sizes.items()
-    ]
-    model = memory.new("lattice_model *", fields)
-    c.lattice_direct_bind(model, memory.new("tensor[]", tensors))
-    return model
 
 
 @cache

@@ -64,7 +64,7 @@ def _in_c(
     names, enriched = constant_names(facts.kinematics), _enriched(facts)
     scales = np.ones(facts.kinematics.strain_count)
     if enriched or facts.kinematics.body != "solid":
-        scales = field_scales(_cell(facts.lattice), call.values)
+        scales = field_scales(described_cell(facts.lattice), call.values)
     inputs: dict[str, Operand] = {"scales": (scales, 1)}
     count = len(names) + 1
     if along is not None:
@@ -93,7 +93,7 @@ def in_numpy(
     """The constants, and at each point the least stiffness over the largest."""
     facts = call.description
     K0, G = call.tensors(["K0", "constraints"]).values()
-    cell, ranks = _cell(facts.lattice), (facts.active_constraints, len(facts.amplitude_pivots))
+    cell, ranks = described_cell(facts.lattice), (facts.active_constraints, len(facts.amplitude_pivots))
     stiffness = lattice_stiffness(cell, call.values, facts.fields, (K0, G), *ranks)
     return stiffness_constants(stiffness, facts.kinematics, direction, transverse)
 
@@ -103,9 +103,10 @@ def _enriched(facts: Description) -> list[int]:
     strains = facts.kinematics.strain_count
     if len(facts.fields) == strains + facts.tensors["constraints"][0]:
         return []
-    return loaded_fields(_cell(facts.lattice), facts.fields)[strains:]
+    return loaded_fields(described_cell(facts.lattice), facts.fields)[strains:]
 
 
 @lru_cache(maxsize=8)
-def _cell(text: str) -> Cell:
+def described_cell(text: str) -> Cell:
+    """The cell of a `Description.lattice`."""
     return parse_cell(text)

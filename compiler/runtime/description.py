@@ -8,7 +8,7 @@ from .kinematics import Kinematics
 
 # Kernels that were stored with another format are built again, from the lattice file that they carry.
 # So raise it with any change to these records, or to what the runtime expects of the C.
-FORMAT = 4
+FORMAT = 5
 
 Json = Any
 Method = Literal["closed-form", "solve", "direct"]
@@ -70,6 +70,7 @@ class Description:
     lattice: str  # the text of its file
     warnings: tuple[str, ...] = ()  # to repeat at each load
     summary: str = ""
+    has_tables: bool = True  # whether the C has the cell problem as tables, which a closed form may lack
 
     def to_json(self) -> dict[str, Json]:
         nested = {

@@ -7,6 +7,7 @@ from pathlib import Path
 from .bundle import Bundle, read_package
 from .calls import Library
 from .description import FORMAT, Description, Json, description_from_json
+from .design.design_kernels import DesignKernels
 from .libraries import library_for
 from .reduced_kernels import ReducedKernels
 from .strength.strength_kernels import StrengthKernels
@@ -14,7 +15,7 @@ from .waves.band_kernels import BandKernels
 from .waves.model_kernels import ModelWaveKernels
 
 
-class Kernels(ReducedKernels, BandKernels, ModelWaveKernels, StrengthKernels):
+class Kernels(ReducedKernels, BandKernels, ModelWaveKernels, StrengthKernels, DesignKernels):
     """The compiled functions of one lattice, as `load` gives them.
 
     Parameters are keywords. They take their defaults when left out, and broadcast as in NumPy. Results have

@@ -1,25 +1,13 @@
 #include "density.h"
 
-#include "support/engine.h"
-
-#define COLLAPSED 1e-13 /* a cell's measure, over that of a cube as long as its largest component */
+#include "filling.h"
 
 static void run_density(const tile *t)
 {
     const lattice_structure *s = t->kernel->context;
     for (int v = 0; v < t->vectors; v++) {
         const lattice_rows r = s->evaluate(s, t->work, t->in + v * t->in_size);
-        vec filled = {0}, largest = {0}, cube = splat(1.0);
-        for (const whole_member *m = s->whole; m < s->whole + s->file_members; m++)
-            if (has_quantity(s, m, Q_footprint))
-                filled += strut_length(s, &r, m) * quantity(s, &r, m, Q_footprint);
-        for (int i = 0; i < s->period * s->space; i++)
-            largest = vmax(largest, vabs(r.basis[i]));
-        for (int i = 0; i < s->period; i++)
-            cube *= largest;
-        const vec measure = cell_measure(s, &r);
-        t->out[v] = filled / measure;
-        t->good[v] = (mask)(measure > COLLAPSED * cube) & (mask)(filled >= 0.0);
+        t->good[v] = find_density(s, &r, t->out + v);
     }
 }
 

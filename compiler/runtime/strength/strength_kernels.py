@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..base import KernelBase, delivered
 from ..calls import Call, Keyword
+from ..description import Description
 from ..errors import InputError
 from ..grids import real_array
 from .buckling import Buckling, weakest_waves
@@ -14,6 +15,14 @@ from .heat import heated_fields, require_expansions
 from .slabs import Remarks, by_slabs
 from .statics import Statics, without_loaded_joints
 from .yielding import YieldSite, require_strengths, yield_site
+
+
+def require_density(facts: Description) -> None:
+    if not facts.has_density:
+        raise InputError(
+            f"{facts.name} has no relative density. That needs a lattice that fills space, "
+            "with beams that all have a [section]."
+        )
 
 
 class StrengthKernels(KernelBase):
@@ -31,11 +40,7 @@ class StrengthKernels(KernelBase):
             >>> compiler.load("octet").relative_density(radius=[0.01, 0.02]).shape
             (2,)
         """
-        if not self._description.has_density:
-            raise InputError(
-                f"{self._description.name} has no relative density. That needs a lattice that fills space, "
-                "with beams that all have a [section]."
-            )
+        require_density(self._description)
         with Call(self._library, p) as call:
             (result,) = call.run(
                 "relative_density", 0, {}, [()], [call.out], engine="density", homogenizes=False

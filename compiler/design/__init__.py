@@ -1,0 +1,1 @@
+"""Derivatives for design: of the engineering constants, and within JAX and PyTorch."""

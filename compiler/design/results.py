@@ -1,0 +1,46 @@
+"""One result of the kernels and its Jacobian, as functions of an array of parameters."""
+
+import numpy as np
+
+from ..engineering.on_grids import kernel_constants
+from ..runtime.design.design_kernels import DENSITY, DIFFERENTIABLE_TENSORS
+from ..runtime.errors import InputError
+from ..runtime.kernels import Kernels, description_of
+from ..runtime.strength.strength_kernels import require_density
+from .constants import check_result_name
+
+FIRST_DERIVATIVES_ONLY = (
+    "the kernels have first derivatives only. For second ones, take finite differences of the gradient."
+)
+
+
+class Result:
+    def __init__(self, kernels: Kernels, name: str) -> None:
+        facts = description_of(kernels)
+        check_result_name(name, facts.name, facts.kinematics)
+        if name == DENSITY:
+            require_density(facts)
+        if not facts.parameters:
+            raise InputError(f"{facts.name} has no parameters to differentiate in")
+        self._kernels, self._name, self._parameters = kernels, name, list(facts.parameters)
+        self.axes = facts.tensors[name] if name in DIFFERENTIABLE_TENSORS else ()
+
+    def shape_for(self, given: tuple[int, ...]) -> tuple[int, ...]:
+        """The result's shape for an array of parameters of the `given` shape, which is checked."""
+        count = len(self._parameters)
+        if given[-1:] != (count,):
+            listed = ", ".join(self._parameters[:8]) + (", …" if count > 8 else "")
+            raise InputError(f"the parameters ({listed}) must have the shape (..., {count}), not {given}")
+        return (*given[:-1], *self.axes)
+
+    def _keywords(self, parameters: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(self._parameters, np.moveaxis(np.asarray(parameters, dtype=float), -1, 0)))
+
+    def value(self, parameters: np.ndarray) -> np.ndarray:
+        values = self._keywords(parameters)
+        if self._name in (*DIFFERENTIABLE_TENSORS, DENSITY):
+            return np.asarray(getattr(self._kernels, self._name)(**values))
+        return np.asarray(kernel_constants(self._kernels, values)[self._name])
+
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
+        return self._kernels.jacobian(self._name, **self._keywords(parameters))
