@@ -3,6 +3,7 @@
 Arrays have any grid's axes first. `templates/engines/response.h` takes the same steps in C.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,17 +54,25 @@ def conjugate_shapes(
     It gives those, stiffest first; their compliances, 0 from where the stiffness is below `least`; and
     rows that span what is left.
     """
-    conjugate = np.zeros((*matrix.shape[:-2], most, shapes.shape[-1]))
-    compliances = np.zeros((*matrix.shape[:-2], most))
+    # With the points last, each step runs over long rows of memory.
+    grid, (count, width) = matrix.shape[:-2], shapes.shape[-2:]
+    points = np.arange(math.prod(grid))
+    beside = np.concatenate([matrix, np.broadcast_to(shapes, (*grid, count, width))], axis=-1)
+    rows = np.moveaxis(beside.reshape(len(points), count, count + width), 0, -1).copy()
+    floor = np.broadcast_to(least, (*grid, 1, 1)).ravel()
+    conjugate, compliances = np.zeros((most, width, len(points))), np.zeros((most, len(points)))
     for step in range(most):
-        diagonal = np.diagonal(matrix, axis1=-2, axis2=-1)[..., None]
-        stiffest = diagonal.argmax(axis=-2, keepdims=True)
-        pivot, row, shape = (np.take_along_axis(x, stiffest, axis=-2) for x in (diagonal, matrix, shapes))
-        pivot = np.where(pivot > least, pivot, np.inf)
-        conjugate[..., step, :], compliances[..., step] = shape[..., 0, :], 1 / pivot[..., 0, 0]
-        shares = row.mT / pivot
-        matrix, shapes = matrix - shares * row, shapes - shares * shape
-    return conjugate, compliances, shapes
+        stiffest = np.diagonal(rows).argmax(axis=-1)
+        row = rows[stiffest, :, points].T.copy()
+        pivot = row[stiffest, points]
+        conjugate[step], compliances[step] = row[count:], 1 / np.where(pivot > floor, pivot, np.inf)
+        for k in range(count):
+            rows[k] -= row[k] * compliances[step] * row
+
+    def points_first(array: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(np.moveaxis(array, -1, 0)).reshape((*grid, *array.shape[:-1]))
+
+    return points_first(conjugate), points_first(compliances), points_first(rows[:, count:])
 
 
 class NumericResponse:
@@ -84,14 +93,18 @@ class NumericResponse:
         self._known_loads: dict[tuple[tuple[int, ...], bytes], tuple[np.ndarray, np.ndarray]] = {}
         self._largest = K.max(axis=(-2, -1), keepdims=True)
 
-        admissible = np.eye(K.shape[-1]) - self._G.mT @ self._G
+        admissible = np.eye(K.shape[-1])
+        if self._G.shape[-2]:
+            admissible = admissible - self._G.mT @ self._G
+            K = admissible @ K @ admissible
         most = K.shape[-1] if zero_energy is None else K.shape[-1] - G.shape[-2] - zero_energy
         shapes, self._compliances, mechanisms = conjugate_shapes(
-            admissible @ K @ admissible, admissible, NO_STIFFNESS * self._largest, most
+            K, admissible, NO_STIFFNESS * self._largest, most
         )
         self._floppy = orthonormal_rows(mechanisms[..., :strains])
-        shapes = shapes[..., :strains]
-        self._shapes = shapes - shapes @ self._floppy.mT @ self._floppy
+        self._shapes = shapes[..., :strains]
+        if self._floppy.shape[-2]:
+            self._shapes = self._shapes - self._shapes @ self.floppy
 
     @property
     def contrast(self) -> np.ndarray:
@@ -112,8 +125,8 @@ class NumericResponse:
     @cached_property
     def compliance(self) -> np.ndarray:
         """On the other scaled strains."""
-        shapes = np.where(np.abs(self._shapes) > _ROUNDING, self._shapes, 0)
-        return shapes.mT @ (self._compliances[..., None] * shapes)
+        shapes = self._shapes * (np.abs(self._shapes) > _ROUNDING)
+        return np.ascontiguousarray(shapes.mT) @ (self._compliances[..., None] * shapes)
 
     @cached_property
     def relaxed(self) -> tuple[np.ndarray, np.ndarray]:
@@ -196,10 +209,12 @@ class NumericResponse:
 
     def zener(self, shear: Vector, deviation: Vector) -> np.ndarray:
         cubic = self.defined
-        for matrix in (self.floppy, self.compliance):
+        for matrix in (self.compliance, self.floppy):
             roots = np.sqrt(np.diagonal(matrix, axis1=-2, axis2=-1))
             noise = _ROUNDING * roots.max(axis=-1) ** 2
             for defect, i, j in cubic_defects(matrix, self._space):
+                if not (cubic.any() and noise.any()):
+                    break
                 cubic = cubic & (np.abs(defect) <= _CUBIC * roots[..., i] * roots[..., j] + noise)
         return np.where(cubic, self.modulus(shear) / self.modulus(deviation), np.nan)
 

@@ -29,7 +29,9 @@ class _PositiveFirst:
     """Writes cos - sin, where SymPy would write -sin + cos."""
 
     def _as_ordered_terms(self, expr: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
-        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+        terms = expr.as_ordered_terms()
+        first = min(terms, key=lambda term: term.could_extract_minus_sign())
+        return [first, *(term for term in terms if term is not first)]
 
 
 class _TextPrinter(_PositiveFirst, StrPrinter):
@@ -235,7 +237,8 @@ class Latex(Text):
     constants = {"bulk": "K", "zener": r"A^{\mathrm{Z}}", "universal_anisotropy": r"A^{\mathrm{U}}"}
     constants |= {"relative_density": r"\bar\rho", "neutral_y": "y_0", "neutral_z": "z_0"}
     nabla, square, times, space = r"\nabla {}", "{}^2", r"\,", BREAK
-    _WIDEST = 40  # characters as typeset, of a coefficient
+    _WIDEST = 38  # characters as typeset, of a coefficient
+    _WIDEST_LINE = 64  # of a formula on a line of its own
     _WIDEST_GROUP = 44  # of what stands between brackets that grow, which cannot span two lines
 
     def expression(self, formula: sympy.Expr | float) -> str:
@@ -246,7 +249,7 @@ class Latex(Text):
             digits, _, exponent = f"{float(formula):.6g}".partition("e")
             return rf"{digits} \times 10^{{{int(exponent)}}}" if exponent else digits
         text = self._typeset(formula)
-        if latex_width(text) <= self._WIDEST + self._WIDEST // 2:
+        if latex_width(text) <= self._WIDEST_LINE:
             return text
         # Too wide for a fraction: written flat, it can be broken across lines.
         parts = [re.sub(r"\\left|\\right", "", self._typeset(part)) for part in sympy.fraction(formula)]
@@ -255,9 +258,7 @@ class Latex(Text):
 
     def _typeset(self, formula: sympy.Expr) -> str:
         names = {symbol: self.name(symbol.name) for symbol in formula.free_symbols}
-        return _LatexPrinter(
-            {"symbol_names": names, "mul_symbol": r"\,", "fold_func_brackets": True}
-        ).doprint(formula)
+        return _LatexPrinter({"symbol_names": names, "mul_symbol": r"\,"}).doprint(formula)
 
     def name(self, name: str, subscript: str = "") -> str:
         return latex_name(name, subscript)
