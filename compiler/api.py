@@ -247,7 +247,8 @@ def read(source: LatticeLike) -> Lattice:
 def homogenize(lattice: LatticeLike, *, rank_deficiency: int | None = None, order: int = 2) -> Model:
     """The effective tensors in closed form, with the free parameters generic.
 
-    A derivation that is out of reach raises a `CompilerError`, which names the way out.
+    Where a closed form is out of reach, a lattice with no parameters gets floats. Any other raises a
+    `CompilerError`, which names the way out.
 
     Args:
         lattice: a `Lattice`, a catalogue name or a path.
