@@ -9,6 +9,8 @@ SECTIONS = (
     "bandwidth",
     "bands",
     "solver",
+    "direct",
+    "design",
     "latency",
     "scaling",
     "builds",

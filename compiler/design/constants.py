@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ..analysis.compliance import FEW_DIGITS, NO_STIFFNESS, NumericResponse, Stiffness
-from ..analysis.constants import lattice_stiffness, warn_of_lost_digits
+from ..analysis.constants import lattice_stiffness, loaded_fields, warn_of_lost_digits
 from ..analysis.definitions import Vector, constant_names, cubic_defects, named_constants
 from ..engineering.on_grids import described_cell
 from ..runtime.calls import Call
 from ..runtime.design.design_kernels import DENSITY, DIFFERENTIABLE_TENSORS, tensor_jacobian
 from ..runtime.errors import InputError, suggestion
 from ..runtime.kinematics import Kinematics
+from .deferring import DeferredResponse
 from .duals import Dual, Operand, pseudo_inverse, value_of
 
 _NO_MOTION = 1e-14  # the square of a unit mechanism's strain, or of what is left of a unit constraint
@@ -40,20 +41,22 @@ def constant_jacobian(call: Call, name: str) -> np.ndarray:
     cell, ranks = described_cell(facts.lattice), (facts.active_constraints, len(facts.amplitude_pivots))
     K0, G = call.tensors(["K0", "constraints"]).values()
     stiffness = lattice_stiffness(cell, call.values, facts.fields, (K0, G), *ranks)
-    with Call(call.library, {**call.values, "threads": call.threads}) as own:
-        dK0, dG = (np.moveaxis(tensor_jacobian(own, tensor), -1, 0) for tensor in ("K0", "constraints"))
-        # The caller has met the critical points, unless only the solver finds them so.
-        failed = np.isnan(dK0).any(axis=(0, -2, -1)) | np.isnan(dG).any(axis=(0, -2, -1))
-        own.quiet = not (failed & ~np.isnan(K0[..., 0, 0])).any()
-    slopes = lattice_stiffness(cell, call.values, facts.fields, (dK0, dG), *ranks)
+    dK0, dG = (_slopes(call, tensor) for tensor in ("K0", "constraints"))
+    kept, active = loaded_fields(cell, facts.fields), list(facts.active_constraints)
     with np.errstate(all="ignore"):
-        response = SlopedResponse(stiffness, slopes.matrix, slopes.constraints)
-        result = named_constants(response, kinematics)[name]
+        response = SlopedResponse(stiffness, dK0[..., kept, :][..., kept], dG[..., active, :][..., kept])
+        deferred = DeferredResponse(lambda: response, response.one, response.root2)
+        result = named_constants(deferred, kinematics)[name].result
         softest = response.plain.softest
     warn_of_lost_digits(facts.name, int(np.count_nonzero(softest < FEW_DIGITS)))
     # Where a stiffness has vanished that generic parameters have, the constants need not be continuous.
     is_smooth = response.plain.defined & np.isfinite(result.value) & (softest > 0)
     return np.moveaxis(np.where(is_smooth, result.slope + 0.0, np.nan), 0, -1)
+
+
+def _slopes(call: Call, tensor: str) -> np.ndarray:
+    with call.again_at_the_same_points():
+        return np.moveaxis(tensor_jacobian(call, tensor), -1, 0)
 
 
 def _largest(matrices: np.ndarray) -> np.ndarray:

@@ -49,10 +49,13 @@ _FLOATS: dict[str, Operation] = {
     "tan": lambda x: _FLOATS["sin"](x) / _FLOATS["cos"](x),
     "log": lambda x: _zero_if_rounding(math.log(x), 1.0),
     "^": math.pow,
-    "number": float,
+    "number": lambda fraction: fraction.numerator / fraction.denominator,
     "pi": lambda: math.pi,
     "rigid": lambda: math.inf,
 }
+
+
+_NO_NAMES: frozenset[str] = frozenset()
 
 
 class Expr:
@@ -62,12 +65,13 @@ class Expr:
 
     def __init__(self, op: str, *args: Operand) -> None:
         self.op, self.args = op, args
-        self.names: frozenset[str] = frozenset()
-        if op == "number":
-            self._hash = hash(args[0].as_integer_ratio())  # far cheaper than a Fraction's own hash
-        else:
-            self._hash = hash((op, args))
-            self.names = frozenset(args) if op == "name" else self.names.union(*(a.names for a in args))
+        self.names: frozenset[str] = frozenset(args) if op == "name" else _NO_NAMES
+        # A ratio is far cheaper to hash than a Fraction.
+        self._hash = hash(args[0].as_integer_ratio() if op == "number" else (op, args))
+        if op not in ("number", "name"):
+            for arg in args:
+                if arg.names:
+                    self.names |= arg.names
 
     def __hash__(self) -> int:
         return self._hash
@@ -118,9 +122,15 @@ class Expr:
         return self.args[0] if self.op == "number" else None
 
 
+_SMALL_INTEGERS = {value: Expr("number", Fraction(value)) for value in range(-16, 17)}
+
+
 def number(value: int | Fraction) -> Expr:
-    fraction = value if isinstance(value, Fraction) else Fraction(value)
-    if max(fraction.numerator.bit_length(), fraction.denominator.bit_length()) > MAX_BITS:
+    if type(value) is int and value in _SMALL_INTEGERS:
+        return _SMALL_INTEGERS[value]
+    fraction = value if type(value) is Fraction else Fraction(value)
+    numerator, denominator = fraction.as_integer_ratio()
+    if numerator.bit_length() > MAX_BITS or denominator.bit_length() > MAX_BITS:
         raise InputError(f"a number has more than {MAX_BITS} bits, which is the limit")
     return Expr("number", fraction)
 
@@ -132,13 +142,13 @@ def apply(op: str, *operands: Expr | int) -> Expr:
     """Build an expression, folding rational arithmetic, zeros, ones and "rigid"."""
     args = [a if isinstance(a, Expr) else number(a) for a in operands]
     first, last = args[0], args[-1]
-    if RIGID in args:
+    if first.op == "rigid" or last.op == "rigid":
         if _stays_rigid(op, args):
             return RIGID
         raise InputError('"rigid" can be added to, or scaled by a positive factor, and nothing else')
     if op == "/" and last == ZERO or op == "^" and first == ZERO and (last.rational or 0) < 0:
         raise InputError("division by zero")
-    if all(a.op == "number" for a in args):
+    if first.op == last.op == "number":
         if op in ARITHMETIC:
             return number(ARITHMETIC[op](*(a.args[0] for a in args)))
         if op == "^" and last.args[0].denominator == 1 and abs(last.args[0]) <= MAX_BITS:
@@ -147,7 +157,7 @@ def apply(op: str, *operands: Expr | int) -> Expr:
         return first
     if op == "+" and first == ZERO or op == "*" and first == ONE:
         return last
-    if op == "*" and ZERO in args:
+    if op == "*" and (first == ZERO or last == ZERO):
         return ZERO
     return Expr(op, *args)
 
@@ -175,14 +185,16 @@ def evaluator(operations: Mapping[str, Operation], values: Mapping[str, Value]) 
     known: dict[Expr, Value] = {}
 
     def evaluate(expr: Expr) -> Value:
-        if expr not in known:
+        value = known.get(expr)
+        if value is None:
             if expr.op == "name":
-                known[expr] = values[expr.args[0]]
+                value = values[expr.args[0]]
             elif expr.op == "number":
-                known[expr] = operations["number"](expr.args[0])
+                value = operations["number"](expr.args[0])
             else:
-                known[expr] = operations[expr.op](*map(evaluate, expr.args))
-        return known[expr]
+                value = operations[expr.op](*map(evaluate, expr.args))
+            known[expr] = value
+        return value
 
     return evaluate
 

@@ -65,6 +65,8 @@ def to_expression(value: Any, names: Collection[str] = ()) -> Expr:
     """Read a number, a string or a SymPy expression exactly. A float means its shortest decimal."""
     if type(value) is int:
         return number(value)
+    if isinstance(value, float):
+        return _decimal(repr(float(value)))
     if isinstance(value, Expr):
         return value
     if isinstance(value, str):
@@ -89,7 +91,7 @@ def _decimal(text: str) -> Expr:
         raise InputError(f"{text} is not a finite number")
     if abs(value.adjusted()) > MAX_DECIMAL_EXPONENT or len(text) > MAX_LENGTH:
         raise InputError(f"{text[:40]} is beyond the limit of 1e±{MAX_DECIMAL_EXPONENT} on numbers")
-    return number(Fraction(value))
+    return number(Fraction(*value.as_integer_ratio()))
 
 
 def _from_sympy(value: Any, names: Collection[str]) -> Expr:

@@ -4,7 +4,6 @@ import math
 import numbers
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
@@ -32,14 +31,18 @@ _TOP_KEYS = (
 MATERIAL_KEYS = tuple(sorted({key for kind in KINDS.values() for key in kind.material_keys}))
 
 
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    """Put `place` before the message of any input error."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{place}: {error}",)
-        raise
+class at:
+    """Puts `place` before the message of any input error in its block. A generator would be slower."""
+
+    def __init__(self, place: str) -> None:
+        self.place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, InputError):
+            error.args = (f"{self.place}: {error}",)
 
 
 def make_cell(data: Mapping[str, Entry], default_name: str = "lattice") -> Cell:

@@ -89,7 +89,7 @@ def _supplied(material: dict[str, Expr], section: Section | None, dimension: int
     if "E" in material:
         found |= {f"E{name}": material["E"] * moments[name] for name in ("A", "Iy", "Iz")}
     if "E" in material and "nu" in material:
-        shear_modulus = material["E"] / (2 * (1 + material["nu"]))
+        shear_modulus = _shear_modulus(material["E"], material["nu"])
         found["GJ"] = shear_modulus * moments["J"]
         if section.timoshenko:
             found["GA"] = _shear_coefficient(section, material["nu"]) * shear_modulus * moments["A"]
@@ -98,13 +98,21 @@ def _supplied(material: dict[str, Expr], section: Section | None, dimension: int
     return found
 
 
+@lru_cache(maxsize=16)
+def _shear_modulus(E: Expr, nu: Expr) -> Expr:
+    return E / (2 * (1 + nu))
+
+
 def _moments(section: Section, dimension: int) -> dict[str, Expr]:
     sizes = dict(section.sizes)
     if section.shape != "rectangle":
         outer = sizes["radius"]
-        inner = outer - sizes["wall"] if section.shape == "tube" else ZERO
-        inertia = PI * (outer**4 - inner**4) / 4
-        return {"A": PI * (outer**2 - inner**2), "Iy": inertia, "Iz": inertia, "J": 2 * inertia}
+        square, fourth = outer**2, outer**4
+        if section.shape == "tube":
+            inner = outer - sizes["wall"]
+            square, fourth = square - inner**2, fourth - inner**4
+        inertia = PI * fourth / 4
+        return {"A": PI * square, "Iy": inertia, "Iz": inertia, "J": 2 * inertia}
     width, depth = sizes["width"], sizes["depth"]
     gap = ZERO if width == depth else apply("abs", width - depth)
     long, short = (width + depth + gap) / 2, (width + depth - gap) / 2

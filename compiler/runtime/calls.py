@@ -2,7 +2,9 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +50,14 @@ class Library:
             doubles = self.ffi.from_buffer("double[]", np.ascontiguousarray(table, dtype=float))
         return lambda job, option: function(model, job, option, doubles)
 
+    def engine_point_function(self, engine: str, name: str) -> CFunction:
+        """`lattice_NAME` of that engine, which takes one point's parameters and fills one output."""
+        from .engines import engine_address
+
+        signature = "int(*)(const lattice_model *, const double *, double *)"
+        function = self.ffi.cast(signature, engine_address(engine, f"lattice_{name}"))
+        return partial(function, self.function("engine_model")())
+
 
 class Call:
     """Use it in a `with` block: the warnings come at the end, however many runs there were."""
@@ -81,10 +91,18 @@ class Call:
         if error is None and not self.quiet:
             self._warn()
 
+    @contextmanager
+    def again_at_the_same_points(self) -> Iterator[None]:
+        """The warning counts a point once, though a run in this block flags it again."""
+        earlier, self._flagged_count = self._flagged_count, 0
+        yield
+        self._flagged_count = max(earlier, self._flagged_count)
+
     def grid(self, inputs: Mapping[str, Operand] | None = None) -> Shape:
         """The shape that the parameters broadcast to, with the (array, tensor rank) `inputs`."""
         shapes = {name: array.shape[: array.ndim - rank] for name, (array, rank) in (inputs or {}).items()}
-        return grids.common_shape(shapes | {f"{name} =": value.shape for name, value in self.values.items()})
+        shapes |= {f"{name} =": value.shape for name, value in self.values.items() if value.ndim}
+        return grids.common_shape(shapes)
 
     def tensors(
         self, names: Sequence[str], outs: Mapping[str, np.ndarray | None] | None = None
@@ -127,11 +145,9 @@ class Call:
             shared = given_outs and any(np.may_share_memory(array, out) for out in given_outs)
             return array.copy() if shared or grids.component_step(array, rank) is None else array, rank
 
-        self.values = {name: readable(value, 0)[0] for name, value in self.values.items()}
-        sources = [
-            *((value, 0) for value in self.values.values()),
-            *(readable(*item) for item in inputs.values()),
-        ]
+        if given_outs or grid:
+            self.values = {name: readable(value, 0)[0] for name, value in self.values.items()}
+        sources = [readable(*item) for item in inputs.values()]
         targets = [
             (np.empty(result.shape) if grids.component_step(result, len(axes)) is None else result, len(axes))
             for result, axes in zip(results, shapes)
@@ -159,17 +175,20 @@ class Call:
         targets: list[Operand],
         cost: float,
     ) -> None:
-        ffi, operands, points = self.library.ffi, sources + targets, math.prod(grid)
+        ffi, points, parameters = self.library.ffi, math.prod(grid), list(self.values.values())
+        operands = [*((value, 0) for value in parameters if value.ndim), *sources, *targets]
         shape, strides = grids.merged_axes(grid, operands)
-        arrays = ffi.new(
-            "lattice_array[]",
-            [
-                (ffi.cast("double *", array.ctypes.data), grids.component_step(array, rank), steps)
-                for (array, rank), steps in zip(operands, strides)
-            ],
+        strided = (
+            (ffi.cast("double *", array.ctypes.data), grids.component_step(array, rank), steps)
+            for (array, rank), steps in zip(operands, strides)
         )
+        # Most of many parameters are single numbers, and asking NumPy where each lies would be slow.
+        numbers = ffi.new("double[]", [0.0 if value.ndim else float(value) for value in parameters])
+        entries = [next(strided) if value.ndim else (numbers + i, 1) for i, value in enumerate(parameters)]
+        arrays = ffi.new("lattice_array[]", [*entries, *strided])
+        outputs = arrays + len(parameters) + len(sources)
         threads = min(self.threads, 1 + int(points * cost / _OPERATIONS_FOR_A_THREAD))
-        job = ffi.new("lattice_grid *", (len(shape), shape, 0, 0, threads, arrays, arrays + len(sources)))
+        job = ffi.new("lattice_grid *", (len(shape), shape, 0, 0, threads, arrays, outputs))
         slab = 16 * threads * (1 + int(_OPERATIONS_IN_A_SLAB / cost / 16))
         for job.begin in range(0, points, slab):
             job.end = min(job.begin + slab, points)

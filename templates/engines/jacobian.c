@@ -53,11 +53,23 @@ static void run_K0(const tile *t)
     }
 }
 
-int lattice_K0_jacobian_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+static kernel kernel_of_K0(const lattice_model *model)
 {
     kernel k = engine_kernel(model, run_K0, model);
     k.work_bytes = K0_workspace(model, NULL).bytes;
     k.outputs = 1, k.output_sizes[0] = model->fields * model->fields * k.parameters;
+    return k;
+}
+
+int lattice_K0_jacobian(const lattice_model *model, const double *parameters, double *jacobian)
+{
+    const kernel k = kernel_of_K0(model);
+    return run_point(&k, parameters, NULL, jacobian);
+}
+
+int lattice_K0_jacobian_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    const kernel k = kernel_of_K0(model);
     (void)option, (void)table;
     return run_grid(&k, grid);
 }

@@ -6,6 +6,7 @@
 #include "support/types.h"
 
 /* Output: [fields][fields][parameters]. */
+int lattice_K0_jacobian(const lattice_model *model, const double *parameters, double *jacobian);
 int lattice_K0_jacobian_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table);
 
 /* Output: [parameters]. */

@@ -160,9 +160,11 @@ static void find_sides(const job *j, workspace *w)
         }
 }
 
+INLINE int is_symmetric(const job *j) { return j->m > 0; }
 INLINE int first_wanted_row(const job *j) { return j->n ? 0 : FIELDS - STRESSES; }
 
-/* The change through the columns of one monomial on one side, for all the columns of the other. */
+/* The change through the columns of one monomial on one side, for all the columns of the other.
+ * Where both sides are alike, the left one's change is the right one's transposed, so one pass does both. */
 static void add_side(const job *j, workspace *w, int is_right, int place, vec *out)
 {
     const state *s = w->state;
@@ -170,25 +172,29 @@ static void add_side(const job *j, workspace *w, int is_right, int place, vec *o
     w->count = is_right ? FIELDS * monomial_count(j->m) : width;
     const sensitivities d = zero_sensitivities(cell, w->count * FIELDS, w->sums);
     memset(w->adjoints[order].Y, 0, w->count * UNKNOWN_BYTES);
-    if (is_right) {
+    if (is_right && !is_symmetric(j))
         memset(w->adjoints[order].E, 0, w->count * STRAIN_BYTES);
+    else
+        memcpy(w->adjoints[order].E, w->right, w->count * STRAIN_BYTES);
+    if (is_right) {
         for (int entry = 0; entry < d.entries; entry++) {
             const vec *strains = w->right + (entry % FIELDS * monomial_count(order) + place) * STRAIN_ROWS;
             w->change[entry] = inner(w->left + entry / FIELDS * STRAIN_ROWS, strains, STRAIN_ROWS);
         }
         add_measure_sensitivity(&d, DIMENSION, s->rows.basis[0], w->change);
-    } else {
-        memcpy(w->adjoints[order].E, w->right, w->count * STRAIN_BYTES);
     }
     differentiate(w, order, place, is_right ? w->left : NULL, &d);
     pull_back_to_parameters(&d, s->rows.values);
 
     for (int entry = 0; entry < d.entries; entry++) {
         const int own = entry % FIELDS * monomial_count(order) + place, other = entry / FIELDS;
-        const int row = (is_right ? other : own) - first_wanted_row(j), column = is_right ? own : other;
-        const vec scale = s->inverse_volume * share_of(j->n, column);
-        for (int i = 0; row >= 0 && i < PARAMETERS; i++)
-            out[((ptrdiff_t)row * width + column) * PARAMETERS + i] += scale * d.sums[(ptrdiff_t)i * d.entries + entry];
+        const ptrdiff_t row = (is_right ? other : own) - first_wanted_row(j), column = is_right ? own : other;
+        const vec scale = s->inverse_volume * (is_symmetric(j) ? 0.5 : share_of(j->n, (int)column));
+        for (ptrdiff_t i = 0; row >= 0 && i < PARAMETERS; i++) {
+            out[(row * width + column) * PARAMETERS + i] += scale * d.sums[i * d.entries + entry];
+            if (is_symmetric(j))
+                out[(column * width + row) * PARAMETERS + i] += scale * d.sums[i * d.entries + entry];
+        }
     }
 }
 
@@ -202,12 +208,12 @@ static void run_adjoint(const tile *t)
         find_sides(j, &w);
         for (int place = 0; place < monomial_count(j->n); place++)
             add_side(j, &w, 1, place, out);
-        for (int place = 0; place < monomial_count(j->m); place++)
+        for (int place = 0; !is_symmetric(j) && place < monomial_count(j->m); place++)
             add_side(j, &w, 0, place, out);
     }
 }
 
-/* `option` is m + n + m, so 0 for the constraints, 1 for A0, 2 for C0 and 3 for B0. There is no own input or
+/* `option` is 0 for the constraints, 1 for A0, 2 for C0 and 3 for B0. There is no own input or
  * table. The output is the tensor, with each gradient as one axis of monomials, and then the parameters. */
 int lattice_tensor_jacobian_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
 {

@@ -38,12 +38,20 @@ class DesignKernels(KernelBase):
             >>> square.jacobian("E1").tolist()
             [1.0, 0.0]
         """
+        if name == "K0" and (out := self._K0_jacobian_at_one_point(p)) is not None:
+            return out
         with Call(self._library, p) as call:
             if name in DIFFERENTIABLE_TENSORS:
                 return tensor_jacobian(call, name, call.out)
             if name == DENSITY:
                 return _density_jacobian(call)
             return delivered(_constant_jacobian(call, name), call.out)
+
+    def _K0_jacobian_at_one_point(self, p: dict[str, Keyword]) -> np.ndarray | None:
+        name = "K0_jacobian"
+        if name not in self._point_functions:
+            self._point_functions[name] = self._library.engine_point_function("jacobian", name)
+        return self._one_point(name, (self._field_count, self._field_count, len(self._defaults)), p)
 
 
 def tensor_jacobian(call: Call, name: str, out: np.ndarray | None = None) -> np.ndarray:
