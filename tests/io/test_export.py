@@ -165,6 +165,20 @@ def test_calculix_agrees_with_our_solve(tmp_path, name):
     np.testing.assert_allclose(table[:, 1 : d + 1], ours, rtol=0, atol=tolerance * np.abs(ours).max())
 
 
+@needs_ccx
+@pytest.mark.parametrize(
+    ("make", "low", "high"),
+    [(jointed, [0, 0], [3, 1.8]), (lambda: compiler.read("miura_ori"), [0, 0, -2], [4, 4, 2])],
+    ids=["joints", "hinges"],
+)
+def test_calculix_agrees_under_imposed_displacements(tmp_path, make, low, high):
+    d = len(low)
+    result = compiler.sample(make(), low, high).solve(fix={"xmin": "clamp", "xmax": (1, 2, 1)[:d]})
+    result.export(tmp_path / "part.inp")
+    table = calculix(tmp_path, (tmp_path / "part.inp").read_text())
+    np.testing.assert_allclose(table[:, 1 : d + 1], result.displacements, atol=2e-5)
+
+
 @pytest.mark.parametrize("solver", ["calculix", "abaqus"])
 def test_a_deck_of_one_cell_is_imported_as_that_lattice(tmp_path, solver):
     lattice = frame("octet", ROUND)

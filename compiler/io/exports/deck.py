@@ -1,7 +1,8 @@
 """A part as an input deck for CalculiX or Abaqus.
 
 A beam becomes beam elements where the solver has such a beam, and a spring becomes a truss. Every other
-strain becomes an *EQUATION, which gives its value to a node of its own, and a spring on that node.
+strain becomes an *EQUATION, which gives its value to a node of its own, and a short truss from that node to
+the ground. A SPRING1 would not do: CalculiX leaves out the force that an imposed displacement puts on it.
 """
 
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from .settings import Settings
 _SOLID_ELEMENTS = 8  # in each beam for CalculiX, which makes them bricks
 _SHEAR_ELEMENTS = 4  # in each Timoshenko beam for Abaqus
 _TRUSS_SLENDERNESS = 100  # its length over its side. Only E A counts, but CalculiX makes it a brick too.
+_GAUGE_LENGTH = 0.1  # of the member's own
 _PENALTY = 1e6  # a rigid strain is this much stiffer than the stiffest other
 _SHAPES = {"circle": "CIRC", "tube": "PIPE", "rectangle": "RECT"}
 
@@ -63,6 +65,7 @@ class _Deck:
         self.sections: list[str] = []
         self.equations: list[str] = []
         self.gauges: list[int] = []  # the nodes that carry the equations' values
+        self.anchors: list[int] = []  # the other ends of their trusses
         self.remarks: dict[str, None] = {}
         members = members_of(part)
         beams = [group for group in members if group.record.turns_nodes]
@@ -78,7 +81,7 @@ class _Deck:
         if not self.has_beam_elements:
             self._add_nodes(in_space(part.positions))
             self.remarks[
-                "This solver has no beam like these, so their bending is written as equations and springs. "
+                "This solver has no beam like these, so their bending is written as equations. "
                 f"The rotations of node N are the displacements of node N + {self.last_real_node}."
             ] = None
         self.stiffest = max(self._stiffnesses(members), default=0.0) or 1.0
@@ -177,30 +180,31 @@ class _Deck:
             else:
                 stiffness = np.broadcast_to(strain.stiffness, len(group.ends)).astype(float)
             if group.record.is_strut and place == 0:
-                self._add_trusses(group, stiffness)
+                self._add_trusses(group.ends + 1, group.lengths, stiffness)
             else:
-                self._add_springs(group, self._weights(group, strain), stiffness)
+                self._add_equations(group, self._weights(group, strain), stiffness)
 
-    def _add_trusses(self, group: Members, stiffness: np.ndarray) -> None:
-        areas = (group.lengths / _TRUSS_SLENDERNESS) ** 2
-        for (area, E), which in _alike(np.column_stack([areas, stiffness * group.lengths / areas])):
+    def _add_trusses(self, nodes: np.ndarray, lengths: np.ndarray, stiffness: np.ndarray) -> None:
+        areas = (lengths / _TRUSS_SLENDERNESS) ** 2
+        for (area, E), which in _alike(np.column_stack([areas, stiffness * lengths / areas])):
             if E:
-                name = self._add_elements("T3D2", group.ends[which] + 1)
+                name = self._add_elements("T3D2", nodes[which])
                 self._add_material(name, E, 0.0)
                 self.sections += [f"*SOLID SECTION, ELSET={name}, MATERIAL={name}", row(area)]
         self.remarks["A truss has its member's E A. Its area alone, and so its stress, means nothing."] = None
 
-    def _add_springs(self, group: Members, weights: np.ndarray, stiffness: np.ndarray) -> None:
-        gauges = self._add_nodes(in_space(group.places.mean(axis=1)))
+    def _add_equations(self, group: Members, weights: np.ndarray, stiffness: np.ndarray) -> None:
+        centres = in_space(group.places.mean(axis=1))
+        lengths = _GAUGE_LENGTH * np.linalg.norm(group.places[:, 1] - group.places[:, 0], axis=1)
+        gauges, anchors = self._add_nodes(np.stack([centres, centres - np.outer(lengths, [1, 0, 0])]))
         self.gauges += gauges.tolist()
+        self.anchors += anchors.tolist()
         for gauge, ends, table in zip(gauges.tolist(), group.ends.tolist(), weights):
             terms = [gauge, 1, -1.0]
             for end, unknown in np.argwhere(np.abs(table) > 1e-14 * np.abs(table).max()).tolist():
                 terms += [*self._freedom(ends[end], unknown), float(table[end, unknown])]
             self.equations += [str(len(terms) // 3), *rows(terms, 9)]
-        for (k,), which in _alike(stiffness[:, None]):
-            name = self._add_elements("SPRING1", gauges[which, None])
-            self.sections += [f"*SPRING, ELSET={name}", "1", row(k)]
+        self._add_trusses(np.column_stack([anchors, gauges]), lengths, stiffness)
 
     def _freedom(self, node: int, unknown: int) -> tuple[int, int]:
         """The deck's node and degree of freedom, for one of the unknowns of one of the part's nodes."""
@@ -216,13 +220,13 @@ class _Deck:
             sets["FLAT"] = np.append(sets["NODES"], inner)
         if self.d < 3 and self.for_abaqus and self.has_beam_elements:
             sets["WELDS"] = np.flatnonzero(self.turns)
-        if not self.for_abaqus:  # CalculiX gives a spring's node all three freedoms
-            sets["GAUGES"] = np.array(self.gauges, dtype=int) - 1
+        sets["GAUGES"] = np.array(self.gauges, dtype=int) - 1
+        sets["ANCHORS"] = np.array(self.anchors, dtype=int) - 1
         for name, nodes in sets.items():
             if len(nodes):
                 yield f"*NSET, NSET={label(name)}"
                 yield from rows((np.asarray(nodes) + 1).tolist(), 8)
-        idle = {"FLAT": f"{self.d + 1}, 3", "WELDS": "4, 5", "GAUGES": "2, 3"}
+        idle = {"FLAT": f"{self.d + 1}, 3", "WELDS": "4, 5", "GAUGES": "2, 3", "ANCHORS": "1, 3"}
         if held := [f"{name}, {freedoms}" for name, freedoms in idle.items() if len(sets.get(name, ()))]:
             yield from ("*BOUNDARY", *held)
 
