@@ -35,7 +35,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         "--colour",
         "--color",
         choices=("force", "amplitude"),
-        help="of the members; by default the amplitude of the mechanism, if there is one",
+        help="of the members; by default the amplitude of the mechanism, if one moves",
     )
 
 

@@ -46,8 +46,9 @@ def run_experiment(cut: Cut, test: str) -> tuple[Experiment, Solution]:
     d, period = cut.cell.dimension, cut.cell.period
     if d == 1 and test not in ("tension", "compression"):
         raise InputError(f"a chain in one dimension has tension and compression, and no {test}")
-    if len(np.intersect1d(*(cut.faces[face] for face in _ends(cut, test)))):
-        raise InputError(f"some nodes belong to both {' and '.join(_ends(cut, test))}. Take a larger box.")
+    base, face = _ends(cut, test)
+    if np.isin(cut.faces[base], cut.faces[face]).any():
+        raise InputError(f"some nodes belong to both {base} and {face}. Take a larger box.")
     if test == "bending":
         # A force leaves the tip free to turn, even where its face has two rows of nodes.
         conditions = read_conditions(cut, {"xmin": "clamp"}, {"xmax": -np.eye(d)[-1]})

@@ -11,7 +11,9 @@ import numpy as np
 from ..figures.patch import MOST_MEMBERS, Patch
 from ..present.canvas import BLUE, GREY, INK, ORANGE, new_figure, plain
 from ..runtime.errors import InputError, warn
+from .amplitudes import measured_amplitudes
 from .comparison import Comparison
+from .continuum.material import Homogenized
 from .cutting import Cut
 from .solution import Solution
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 _VIEW = (20, -62)  # elevation and azimuth, in degrees
 _LARGEST_SHIFT = 0.09  # of the sample's size, as drawn
 _LARGEST_TURN = 0.35  # radians, likewise
+_EXCITED = 0.1  # the predicted amplitude, over the measured one
 _COLOURS = ("#08519c", "#6baed6", "#bdbdbd", "#fd8d3c", "#a50f15")  # grey at zero, to be seen on white
 _STYLES = {"lattice": (INK, "o", ""), "classical": (ORANGE, "s", "--"), "reduced": (BLUE, "^", "-")}
 
@@ -108,24 +111,28 @@ class _Painter:
 
     def _colouring(self, colour: str | None) -> tuple[dict[str, np.ndarray], str]:
         """For each model, a value for each strut; and what it is."""
-        from .amplitudes import measured_amplitudes
-        from .continuum.material import Homogenized
-
         cut, solutions = self.comparison.cut, self.comparison.solutions
         if colour == "amplitude" or (colour is None and "reduced" in solutions):
-            lattice = Homogenized(cut)
-            if lattice.amplitude_count:
-                measured = measured_amplitudes(lattice, solutions["lattice"].motion)
-                strongest = int(np.abs(measured).mean(axis=0).argmax())
-                at_nodes = {
-                    name: x.amplitudes() if x.amplitudes else measured for name, x in solutions.items()
-                }
-                values = {name: x[self.patch.bars, strongest].mean(axis=1) for name, x in at_nodes.items()}
-                which = "the mechanism" if lattice.amplitude_count == 1 else f"mechanism {strongest + 1}"
-                return values, f"amplitude of {which}"
-            if colour:
+            if found := self._amplitudes():
+                values, _ = found
+                # Where the test leaves the mechanism alone, what is measured is only the misfit.
+                if colour or np.abs(values["reduced"]).max() > _EXCITED * np.abs(values["lattice"]).max():
+                    return found
+            elif colour:
                 warn(f"{cut.cell.name} has no mechanism, so its members are coloured by their force")
         return {model: _tensions(cut, solution) for model, solution in solutions.items()}, "tension"
+
+    def _amplitudes(self) -> tuple[dict[str, np.ndarray], str] | None:
+        """Likewise for the strongest mechanism, if there is one."""
+        lattice, solutions = Homogenized(self.comparison.cut), self.comparison.solutions
+        if not lattice.amplitude_count:
+            return None
+        measured = measured_amplitudes(lattice, solutions["lattice"].motion)
+        strongest = int(np.abs(measured).mean(axis=0).argmax())
+        at_nodes = {name: x.amplitudes() if x.amplitudes else measured for name, x in solutions.items()}
+        values = {name: x[self.patch.bars, strongest].mean(axis=1) for name, x in at_nodes.items()}
+        which = "the mechanism" if lattice.amplitude_count == 1 else f"mechanism {strongest + 1}"
+        return values, f"amplitude of {which}"
 
     def paint(self, part: SubFigure) -> None:
         from matplotlib import colors
