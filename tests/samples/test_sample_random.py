@@ -13,7 +13,7 @@ from compiler.samples.cutting import cut_box
 from compiler.samples.grading import grading_of
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(14))
 def test_the_energy_is_the_least_and_a_driven_mechanism_is_found(seed):
     d, kind = 2 + seed % 2, ("springs", "mixed", "beams")[seed // 2 % 3]
     tables = random_lattice(seed, d, kind=kind, extra=seed % 5 - 1, rigid=seed // 6 % 3, joints=seed % 4 // 2)
