@@ -7,7 +7,18 @@ import compiler
 
 PACKAGE = Path(compiler.__file__).parent
 LAYERS = [
-    *("resources", "runtime", "extras", "files", "progress", "threads", "lattice", "algebra", "mechanics"),
+    *(
+        "resources",
+        "runtime",
+        "extras",
+        "files",
+        "tables",
+        "progress",
+        "threads",
+        "lattice",
+        "algebra",
+        "mechanics",
+    ),
     *(
         "homogenization",
         "analysis",

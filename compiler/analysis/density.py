@@ -1,13 +1,14 @@
 """How much of space a frame fills."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..lattice.cell import Cell
+from ..lattice.cell import Cell, Vector
 from ..lattice.expression import array_evaluator
 from ..lattice.sections import footprint
+from ..runtime.beam_theory import thickness_remark
 
 _COLLAPSED = 1e-13  # a cell's measure, over that of a cube as long as its largest component
 
@@ -23,17 +24,10 @@ def relative_densities(cell: Cell, values: Mapping[str, ArrayLike]) -> np.ndarra
 
     Overlaps at the nodes count twice. It is NaN where the cell has collapsed.
     """
-    evaluate, d = array_evaluator(values), cell.dimension
+    d = cell.dimension
     with np.errstate(all="ignore"):
-        rows = [np.stack(np.broadcast_arrays(*map(evaluate, row)), -1) for row in cell.basis + cell.positions]
-        basis, filled = np.stack(np.broadcast_arrays(*rows[:d]), axis=-2), np.zeros(())
-        sections = {member.section for member in cell.members}
-        sizes = {section: evaluate(footprint(section, d)) for section in sections if section}
-        for beam in cell.members:
-            if beam.section:
-                start, end = (rows[d + node] for node in beam.nodes)
-                chord = end - start + np.subtract(beam.cells[1], beam.cells[0]) @ basis
-                filled = filled + np.linalg.norm(chord, axis=-1) * sizes[beam.section]
+        basis = _basis(cell, values)
+        filled = sum((length * size for length, size in _beams(cell, values)), np.zeros(()))
         volume = np.abs(np.linalg.det(basis))
         return np.where(volume > _COLLAPSED * np.abs(basis).max(axis=(-2, -1)) ** d, filled / volume, np.nan)
 
@@ -41,3 +35,42 @@ def relative_densities(cell: Cell, values: Mapping[str, ArrayLike]) -> np.ndarra
 def relative_density(cell: Cell) -> float | None:
     """At the defaults, if the cell has one."""
     return float(relative_densities(cell, cell.defaults)) if has_density(cell) else None
+
+
+def beam_theory_remark(cell: Cell, values: Mapping[str, ArrayLike]) -> str:
+    """A warning's text if the beams are too thick at any of the points, and else nothing."""
+    if has_density(cell):
+        return thickness_remark(relative_densities(cell, values))
+    total_length = total_thickness = np.zeros(())
+    with np.errstate(all="ignore"):
+        for length, size in _beams(cell, values):
+            total_length = total_length + length
+            # In 3D, the diameter of a disc of that area.
+            total_thickness = total_thickness + (np.sqrt(4 * size / np.pi) if cell.dimension == 3 else size)
+        return thickness_remark(slenderness=total_length / total_thickness)
+
+
+def _vectors(vectors: Sequence[Vector], values: Mapping[str, ArrayLike]) -> list[np.ndarray]:
+    evaluate = array_evaluator(values)
+    return [np.stack(np.broadcast_arrays(*map(evaluate, vector)), axis=-1) for vector in vectors]
+
+
+def _basis(cell: Cell, values: Mapping[str, ArrayLike]) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(*_vectors(cell.basis, values)), axis=-2)
+
+
+def _beams(cell: Cell, values: Mapping[str, ArrayLike]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The length and the `footprint` of each member that has a section."""
+    if not (sections := {member.section for member in cell.members if member.section}):
+        return
+    evaluate, basis, positions = (
+        array_evaluator(values),
+        _basis(cell, values),
+        _vectors(cell.positions, values),
+    )
+    sizes = {section: np.asarray(evaluate(footprint(section, cell.dimension))) for section in sections}
+    for beam in cell.members:
+        if beam.section:
+            start, end = (positions[node] for node in beam.nodes)
+            chord = end - start + np.subtract(beam.cells[1], beam.cells[0]) @ basis
+            yield np.linalg.norm(chord, axis=-1), sizes[beam.section]

@@ -17,7 +17,7 @@ from ..runtime.reduced_form import ReducedForm
 from .conditions import Condition
 from .configurations import SpecialValue
 from .constants import survey_constants
-from .density import relative_density
+from .density import beam_theory_remark, relative_density
 from .exact_constants import constants_at_defaults
 from .numbers import exact_numbers, float_numbers
 from .reduced_model import write_model
@@ -173,6 +173,8 @@ def _affine_name(m: np.ndarray, softness: Softness, numbers: Numbers) -> str:
 
 def _remarks(cell: Cell, grading: Grading) -> list[str]:
     remarks = []
+    if thick := beam_theory_remark(cell, cell.defaults):
+        remarks.append(thick)
     if not grading.clear:
         remarks.append(
             "Floating point found no clear gap between zero and non-zero beyond the first gradients, so the "

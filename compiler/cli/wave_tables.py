@@ -1,10 +1,8 @@
 """What `bands` and `scan` share: their grids, and their tables."""
 
 import argparse
-import csv
 import math
 import sys
-import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -13,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..api import Lattice, cell_of
-from ..files import replacing, spreadsheet_text
+from ..files import replacing
 from ..lattice.settings import checked_values
 from ..present.canvas import check_picture_path
 from ..progress import note
 from ..runtime.errors import InputError
+from ..tables import write_csv, write_npz
 from .grids import parse_grids
 from .options import lattice_from, settings
 
@@ -93,11 +92,7 @@ def write_table(
         return
     with replacing(path) as draft:
         if draft.suffix.lower() == ".npz":
-            # numpy.savez takes names as keywords, and a parameter may be called `file`.
-            with zipfile.ZipFile(draft, "w") as archive:
-                for name, array in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
-                        np.save(entry, np.asarray(array))
+            write_npz(draft, {name: np.asarray(array) for name, array in arrays.items()})
         else:
             with draft.open("w", encoding="utf-8", newline="") as stream:
                 _write_csv(stream, columns)
@@ -119,10 +114,9 @@ def write_grid(
 
 
 def _write_csv(stream: TextIO, columns: Sequence[Column]) -> None:
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(spreadsheet_text(name) for name, _ in columns)
-    for row in zip(*(values for _, values in columns)):
-        writer.writerow(spreadsheet_text(x) if isinstance(x, str) else float(x) + 0.0 for x in row)
+    arrays = [np.asarray(values) for _, values in columns]
+    cells = [array if array.dtype.kind in "UO" else array.astype(float) for array in arrays]
+    write_csv(stream, [name for name, _ in columns], cells)
 
 
 def print_table(columns: Sequence[Column]) -> None:

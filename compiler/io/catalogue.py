@@ -1,14 +1,12 @@
 """`import_catalogue`: every record of a many-record file."""
 
 import os
-import sys
-from collections.abc import Iterator
-
-from tqdm import tqdm
+from collections.abc import Callable, Iterator
 
 from ..api import Lattice, lattice_of
 from ..lattice.schema import make_cell
 from ..present.wording import counted
+from ..progress import note, progress
 from ..runtime.errors import CompilerError, warn
 from .conversion import convert
 from .drawing import Record
@@ -54,7 +52,11 @@ class Catalogue:
         written as CSV too. Unless `quiet`, progress is shown on standard error.
         """
         target = None if output is None else writable(output, self._source.paths, overwrite)
-        rows = list(self._rows(quiet))
+        if quiet:
+            rows = list(self._rows(lambda count: None))
+        else:
+            with progress("tabulating the records", self._source.file.size, "bytes") as advance:
+                rows = list(self._rows(advance))
         add_constants(rows)
         self._report(rows, quiet)
         if target is not None:
@@ -68,28 +70,15 @@ class Catalogue:
         else:
             yield from enumerate(self._source.records(), 1)
 
-    def _rows(self, quiet: bool) -> Iterator[Row]:
-        # In a log file each update stays, so there they are few.
-        pause = 0.2 if sys.stderr and sys.stderr.isatty() else 10
-        layout = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
-        file = self._source.file
-        with tqdm(
-            total=file.size,
-            desc="0 records",
-            bar_format=layout,
-            mininterval=pause,
-            miniters=0,
-            disable=quiet,
-        ) as progress:
-            records, count = self._records(), 0
-            while batch := self._next_batch(records):
-                start, share = progress.n, (file.position - progress.n) / len(batch)
-                for done, row in enumerate(table_rows(batch, self._options), 1):
-                    yield row
-                    progress.set_description_str(counted(count + done, "record"), refresh=False)
-                    progress.update(start + int(done * share) - progress.n)
-                count += len(batch)
-            progress.update(file.size - progress.n)
+    def _rows(self, advance: Callable[[int], None]) -> Iterator[Row]:
+        """The records are not counted beforehand, so `advance` is told each one's share of the file."""
+        file, records, done = self._source.file, self._records(), 0
+        while batch := self._next_batch(records):
+            share = (file.position - done) // len(batch)
+            for row in table_rows(batch, self._options):
+                yield row
+                advance(share)
+            done += share * len(batch)
 
     def _next_batch(self, records: Iterator[tuple[int, Record]]) -> list[tuple[int, Record]]:
         """Enough records to clean together, and few enough to hold."""
@@ -109,7 +98,7 @@ class Catalogue:
                 warn(f"{len(marked) - _MOST_WARNINGS} more records have a message in the column `{key}`")
         if not quiet:
             failed = sum(bool(row["error"]) for row in rows)
-            print(f"{self._source.path}: {counted(len(rows), 'record')}, {failed} failed", file=sys.stderr)
+            note(f"[100%] {self._source.path}: {counted(len(rows), 'record')}, {failed} failed")
 
 
 def import_catalogue(

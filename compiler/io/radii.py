@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..runtime.beam_theory import thickness_remark
 from ..runtime.errors import InputError
 from .drawing import Drawing, Log
 from .options import DEFAULT_DENSITY, Options
@@ -54,9 +55,6 @@ def beam_radii(
     else:
         whose = "the radius given" if end_radii is None else "the file's radii"
         log.notes.append(f"used {whose}, for a relative density of {density:.4g}")
-    if density > 1:
-        log.warnings.append(
-            f"the struts are so thick that they fill the cell {density:.3g} times over, which is far beyond "
-            "beam theory. Give --density or --radius."
-        )
+    if remark := thickness_remark(density):
+        log.warnings.append(f"the struts are thick. {remark} --density or --radius sets their size.")
     return radii, density

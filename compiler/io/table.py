@@ -1,13 +1,12 @@
 """A record's row in a catalogue's table, and the table as CSV."""
 
-import csv
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TextIO
 
 import numpy as np
 
+from .. import tables
 from ..analysis.constants import numeric_constants
-from ..files import spreadsheet_text
 from ..homogenization.survey import survey_at
 from ..mechanics.network import elastic_network
 from ..runtime.errors import CompilerError
@@ -100,10 +99,9 @@ def write_csv(rows: Sequence[Row], stream: TextIO) -> None:
     size = max((len(row["K0"]) for row in rows if row["K0"] is not None), default=0)
     entries = list(zip(*(indices.tolist() for indices in np.triu_indices(size))))
     keys = [*_FIRST, *(key for key in _CONSTANTS if any(row[key] is not None for row in rows))]
-    writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow([*keys, *(f"K0_{i + 1}{j + 1}" for i, j in entries), *_LAST])
-    for row in rows:
-        K0 = [] if row["K0"] is None else row["K0"].tolist()
-        values = [row[key] for key in keys] + [K0[i][j] if j < len(K0) else None for i, j in entries]
-        values += [row[key] for key in _LAST]
-        writer.writerow([spreadsheet_text(x) if isinstance(x, str) else x for x in values])
+    matrices = [[] if row["K0"] is None else row["K0"].tolist() for row in rows]
+    columns = {key: [row[key] for row in rows] for key in keys}
+    for i, j in entries:
+        columns[f"K0_{i + 1}{j + 1}"] = [K0[i][j] if j < len(K0) else None for K0 in matrices]
+    columns |= {key: [row[key] for row in rows] for key in _LAST}
+    tables.write_csv(stream, columns, list(columns.values()))

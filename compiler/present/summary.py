@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.constants import survey_constants
 from ..analysis.definitions import ABD
-from ..analysis.density import relative_density
+from ..analysis.density import beam_theory_remark, relative_density
 from ..homogenization.exact import Derivation
 from ..homogenization.survey import Survey, is_special
 from ..lattice.cell import Cell, expressions
@@ -58,6 +58,8 @@ def build_summary(generic: Survey, default: Survey, derivation: Derivation | Non
         lines.append(f"  relative density {density:.6g}{where}")
     if cell.kinematics.body != "solid" or cell.dimension == 1:
         lines.append(f"  stiffness   {_stiffnesses(default)}{where}")
+    if thick := beam_theory_remark(cell, cell.defaults):
+        lines.append(f"  {thick}")
     if is_special(default, generic):
         lines.append(
             f"  The defaults are special: there the class is {default.softness.kind}. "

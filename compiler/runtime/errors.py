@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from types import FrameType
 
 _GATHERED: ContextVar[list[str] | None] = ContextVar("gathered warnings", default=None)
+_MUTED: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted warnings", default=())
 
 
 class CompilerError(Exception):
@@ -40,6 +41,8 @@ class CriticalValueWarning(RuntimeWarning):
 
 def warn(message: str, category: type[Warning] = CompilerWarning) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if category in _MUTED.get():
+        return
     if (gathered := _GATHERED.get()) is not None:
         gathered.append(message)
         return
@@ -60,6 +63,16 @@ def gathered_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _GATHERED.reset(token)
+
+
+@contextmanager
+def muted(*categories: type[Warning]) -> Iterator[None]:
+    """In the block, and in this thread alone, our warnings of exactly these categories are dropped."""
+    token = _MUTED.set(categories)
+    try:
+        yield
+    finally:
+        _MUTED.reset(token)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

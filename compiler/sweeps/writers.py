@@ -1,24 +1,22 @@
 """The formats that are one file: CSV, NPZ and NetCDF. None holds more than a block in memory."""
 
-import csv
+import io
 import json
-import shutil
-import tempfile
-import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ..files import replacing, spreadsheet_text
+from ..files import replacing
 from ..lattice.grid import Tiling
+from ..tables import NpzWriter, write_csv, write_rows
 from .evaluation import Result
 from .layout import Layout, in_slices
 from .sinks import Sink, require_disk
 
-_CELLS_AT_ONCE = 1 << 18
+_ROWS_TO_JUDGE = 100
 _SHORTEST_CELL = len("0.0,")
 
 
@@ -27,36 +25,20 @@ class Csv(Sink):
         super().__init__(layout, tiling)
         self._stream, self._unchecked_path = stream, path
         names = layout.distinct("_".join((part.quantity, *part.labels)) for part in layout.components)
-        header = map(spreadsheet_text, (*layout.grid.axes, *layout.grid.fixed, *names))
-        csv.writer(stream, lineterminator="\n").writerow(header)
+        write_csv(stream, [*layout.grid.axes, *layout.grid.fixed, *names])
 
     def write(self, number: int, result: Result) -> None:
         block = self.tiling.block(number)
         shape = tuple(part.stop - part.start for part in block)
         columns = [np.broadcast_to(x, shape).ravel() for x in self.layout.grid.values(block).values()]
         columns += [part.taken_from(result.arrays).ravel() for part in self.layout.components]
-        step = max(_CELLS_AT_ONCE // len(columns), 1)
-        for start in range(0, len(columns[0]), step):
-            rows = _rows([column[start : start + step] for column in columns])
-            text = "\n".join(rows) + "\n"
-            if self._unchecked_path:
-                # The first rows tell how long a row is. Half of that allows for shorter ones to come.
-                require_disk(self._unchecked_path, len(text) / len(rows) * self.layout.grid.points / 2)
-                self._unchecked_path = None
-            self._stream.write(text)
-
-
-def _rows(columns: list[np.ndarray]) -> list[str]:
-    """Printing doubles is the whole cost, so equal columns and repeated values are printed once."""
-    printed: dict[bytes, list[str]] = {}
-    texts = []
-    for column in columns:
-        if (key := column.tobytes()) not in printed:
-            numbers = column.astype(int) if column.dtype == bool else column + 0.0
-            distinct, places = np.unique(numbers, return_inverse=True)
-            printed[key] = np.array(list(map(repr, distinct.tolist())), dtype=object)[places].tolist()
-        texts.append(printed[key])
-    return list(map(",".join, zip(*texts)))
+        if self._unchecked_path:
+            # The first rows tell how long a row is. Half of that allows for shorter ones to come.
+            first, rows = io.StringIO(), min(len(columns[0]), _ROWS_TO_JUDGE)
+            write_rows(first, [column[:rows] for column in columns])
+            require_disk(self._unchecked_path, first.tell() / rows * self.layout.grid.points / 2)
+            self._unchecked_path = None
+        write_rows(self._stream, columns)
 
 
 @contextmanager
@@ -66,53 +48,34 @@ def csv_file(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
         yield Csv(layout, tiling, stream, path)
 
 
-class _Streams(Sink):
-    def __init__(self, layout: Layout, tiling: Tiling, streams: list[IO[bytes]]) -> None:
+class _Npz(Sink):
+    def __init__(self, layout: Layout, tiling: Tiling, file: IO[bytes]) -> None:
         super().__init__(layout, tiling)
-        self._streams = streams
+        # The key of the metadata is not an identifier, so no parameter can have it.
+        dimensions = {variable.name: variable.dimensions for variable in layout.variables}
+        metadata = {"sweep.json": json.dumps(layout.attributes | {"dimensions": dimensions})}
+        small = {name: np.asarray(x) for name, x in (metadata | layout.labels | layout.grid.fixed).items()}
+        forms = {name: (array.shape, array.dtype) for name, array in small.items()}
+        forms |= {name: ((len(axis),), np.dtype(float)) for name, axis in layout.grid.axes.items()}
+        forms |= {variable.name: (variable.shape, variable.dtype) for variable in layout.variables}
+        self.archive = NpzWriter(file, forms)
+        for name, array in small.items():
+            self.archive.append(name, array)
+        for name, axis in layout.grid.axes.items():
+            for _, values in in_slices(axis):
+                self.archive.append(name, values)
 
     def write(self, number: int, result: Result) -> None:
-        for stream, array in zip(self._streams, result.arrays):
-            stream.write(array.ravel().view(np.uint8).data)
+        for variable, array in zip(self.layout.variables, result.arrays):
+            self.archive.append(variable.name, array)
 
 
 @contextmanager
 def npz_file(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
-    """A zip file takes one array at a time. So the largest goes straight in, and the others wait on disk."""
-    sizes = [layout.grid.points * output.size * output.dtype.itemsize for output in layout.outputs]
-    largest = layout.variables[int(np.argmax(sizes))]
-    require_disk(path, layout.total_bytes + sum(sizes) - max(sizes))
-    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive, ExitStack() as waiting:
-
-        def member(name: str, shape: tuple[int, ...], dtype: np.dtype) -> IO[bytes]:
-            stream = archive.open(f"{name}.npy", "w", force_zip64=True)
-            header = {"descr": dtype.str, "fortran_order": False, "shape": shape}
-            np.lib.format.write_array_header_1_0(stream, header)
-            return stream
-
-        # The key of the metadata is not an identifier, so no parameter can have it.
-        dimensions = {variable.name: variable.dimensions for variable in layout.variables}
-        metadata = {"sweep.json": json.dumps(layout.attributes | {"dimensions": dimensions})}
-        for name, value in (metadata | layout.labels | layout.grid.fixed).items():
-            array = np.asarray(value)
-            with member(name, array.shape, array.dtype) as stream:
-                stream.write(array.tobytes())
-        for name, axis in layout.grid.axes.items():
-            with member(name, (len(axis),), np.dtype(float)) as stream:
-                stream.writelines(values.tobytes() for _, values in in_slices(axis))
-        with member(largest.name, largest.shape, largest.dtype) as direct:
-            streams = [
-                direct
-                if variable is largest
-                else waiting.enter_context(tempfile.TemporaryFile(dir=draft.parent))
-                for variable in layout.variables
-            ]
-            yield _Streams(layout, tiling, streams)
-        for variable, spool in zip(layout.variables, streams):
-            if variable is not largest:
-                spool.seek(0)
-                with member(variable.name, variable.shape, variable.dtype) as stream:
-                    shutil.copyfileobj(spool, stream, 1 << 22)
+    require_disk(path, layout.total_bytes)
+    with replacing(path) as draft, open(draft, "wb") as file:
+        yield (sink := _Npz(layout, tiling, file))
+        sink.archive.finish()
 
 
 class _NetCdf(Sink):

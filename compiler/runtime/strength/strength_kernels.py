@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import KernelBase, delivered
+from ..beam_theory import thickness_remark
 from ..calls import Call, Keyword
 from ..description import Description
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..grids import real_array
 from .buckling import Buckling, weakest_waves
 from .heat import heated_fields, require_expansions
@@ -34,7 +35,8 @@ class StrengthKernels(KernelBase):
     def relative_density(self, /, **p: Keyword) -> np.ndarray:
         """The share of space that the beams fill: Σ A L / V in 3D, and the covered share of the plane in 2D.
 
-        Overlaps at the nodes count twice. The shape is that of the grid.
+        Overlaps at the nodes count twice. The shape is that of the grid. It warns beyond 0.15, where beam
+        theory stops holding.
 
         Example:
             >>> compiler.load("octet").relative_density(radius=[0.01, 0.02]).shape
@@ -45,6 +47,8 @@ class StrengthKernels(KernelBase):
             (result,) = call.run(
                 "relative_density", 0, {}, [()], [call.out], engine="density", homogenizes=False
             )
+            if remark := thickness_remark(result):
+                warn(f"{self._description.name}: {remark}")
             return result[()] if call.out is None else result
 
     @property

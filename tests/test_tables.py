@@ -1,0 +1,43 @@
+import csv
+import io
+import shutil
+import subprocess
+import zipfile
+
+import numpy as np
+import pytest
+
+from compiler.tables import NpzWriter, write_csv, write_npz
+
+
+def test_numbers_are_written_alike_with_and_without_text_beside_them():
+    numbers = [np.array([0.1, -0.0, np.nan]), np.array([True, False, True]), np.array([1, 0, 1])]
+    write_csv(alone := io.StringIO(), "abc", numbers)
+    write_csv(mixed := io.StringIO(), ["a", "b", "c", "=d"], [*numbers, ['say "x", y', None, " -1+2"]])
+    assert alone.getvalue() == "a,b,c\n0.1,1,1\n0.0,0,0\nnan,1,1\n"
+    rows = list(csv.reader(io.StringIO(mixed.getvalue())))
+    assert [",".join(row[:3]) for row in rows] == alone.getvalue().split()
+    assert [row[3] for row in rows] == ["'=d", 'say "x", y', "", "' -1+2"]
+
+
+def test_an_archive_opens_in_numpy_and_passes_its_checksums(tmp_path):
+    arrays = {"file": np.arange(6.0).reshape(2, 3).T, "φ": ["a", "ßb"], "none": np.empty((2, 0)), "one": True}
+    write_npz(path := tmp_path / "a.npz", arrays)
+    with np.load(path) as stored, zipfile.ZipFile(path) as archive:
+        assert list(stored) == list(arrays) and archive.testzip() is None
+        for name, array in arrays.items():
+            np.testing.assert_array_equal(stored[name], np.asarray(array), strict=True)
+    if unzip := shutil.which("unzip"):
+        subprocess.run([unzip, "-tq", path], check=True, capture_output=True)
+
+
+def test_arrays_are_filled_side_by_side_and_must_be_whole():
+    writer = NpzWriter(file := io.BytesIO(), dict.fromkeys("ab", ((3,), np.dtype(float))))
+    for name, values in (("b", [4]), ("a", [1, 2]), ("b", [5, 6])):
+        writer.append(name, values)
+    with pytest.raises(ValueError, match="a.npy"):
+        writer.finish()
+    writer.append("a", [3])
+    writer.finish()
+    stored = np.load(io.BytesIO(file.getvalue()))
+    assert [*stored["a"], *stored["b"]] == [1, 2, 3, 4, 5, 6]
