@@ -38,7 +38,8 @@ class Report:
         >>> report = compiler.classify("kagome")
         >>> report.to_dict()["class"]
         'persistent-mechanism'
-        >>> print(report.with_equilibrium().to_latex())
+        >>> "Equilibrium" in str(report.with_equilibrium())
+        True
     """
 
     def __init__(self, findings: Findings, requested: _Requested | None = None) -> None:
@@ -137,10 +138,11 @@ class Report:
         return data
 
     def to_latex(self) -> str:
-        """A whole LaTeX document, which needs amsmath alone. Its displays fit the width of an article.
+        r"""A whole LaTeX document, which needs amsmath alone. Its displays fit the width of an article.
 
         Example:
-            >>> Path("kagome.tex").write_text(compiler.classify("kagome").to_latex())
+            >>> print(compiler.classify("square").to_latex().splitlines()[0])
+            \documentclass{article}
         """
         return as_latex(self._document(Latex))
 

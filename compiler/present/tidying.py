@@ -37,21 +37,19 @@ def shortened(formula: sympy.Expr) -> sympy.Expr:
 
 
 def without_denominators(term: Term) -> Term:
-    """c (x + y/d)² as (c/d²) (d x + y)², where that is shorter."""
-
-    def size(candidate: Term) -> int:
-        return length(candidate.coefficient) + sum(map(length, {c for c, _ in candidate.left}))
-
+    """c d² (x + y/d)² as c (d x + y)², which also holds where d vanishes."""
     powers: dict[sympy.Expr, sympy.Expr] = {}
     for c, _ in term.left if term.left == term.right else ():
         for base, power in c.as_powers_dict().items():
             if base.free_symbols and power.is_Integer and power < 0:
                 powers[base] = max(powers.get(base, 0), -power)
+    outside = term.coefficient.as_powers_dict()
+    powers = {base: n for base, n in powers.items() if outside.get(base, 0) >= 2 * n}
     if not powers:
         return term
     form = tuple((sympy.Mul(c, *(base**n for base, n in powers.items())), q) for c, q in term.left)
     coefficient = sympy.Mul(term.coefficient, *(base ** (-2 * n) for base, n in powers.items()))
-    return min(term, Term(coefficient, form, form), key=size)
+    return Term(coefficient, form, form)
 
 
 def _recognized(number: sympy.Expr) -> sympy.Expr:
