@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import operator
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.errors import InputError
+from . import rounding
 
 Value = Any  # a float, an array, an exact element or a SymPy expression, by the operations given
 Operand = Any  # of an expression: a Fraction, a name or an expression, by its `op`
@@ -30,31 +30,6 @@ FUNCTIONS = (
     *("sqrt", "abs", "exp", "log", "sin", "cos", "tan"),
     *("asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
 )
-_ROUNDING = 4 * sys.float_info.epsilon
-_LARGEST_ANGLE = 1e3  # beyond it, rounding would pass for a zero too often
-
-
-def _zero_if_rounding(value: float, size: float) -> float:
-    """What is exactly zero must be zero: cos(pi/2) is no spring, and sin(pi) no slope."""
-    return 0.0 if abs(value) < _ROUNDING * abs(size) < math.inf else value
-
-
-_FLOATS: dict[str, Operation] = {
-    **ARITHMETIC,
-    **{name: getattr(math, name, abs) for name in FUNCTIONS},
-    "+": lambda a, b: _zero_if_rounding(a + b, a),
-    "-": lambda a, b: _zero_if_rounding(a - b, a),
-    "sin": lambda x: _zero_if_rounding(math.sin(x), min(abs(x), _LARGEST_ANGLE)),
-    "cos": lambda x: _zero_if_rounding(math.cos(x), min(abs(x), _LARGEST_ANGLE)),
-    "tan": lambda x: _FLOATS["sin"](x) / _FLOATS["cos"](x),
-    "log": lambda x: _zero_if_rounding(math.log(x), 1.0),
-    "^": math.pow,
-    "number": lambda fraction: fraction.numerator / fraction.denominator,
-    "pi": lambda: math.pi,
-    "rigid": lambda: math.inf,
-}
-
-
 _NO_NAMES: frozenset[str] = frozenset()
 
 
@@ -201,11 +176,11 @@ def evaluator(operations: Mapping[str, Operation], values: Mapping[str, Value]) 
 
 def float_evaluator(values: Mapping[str, float]) -> Callable[[Expr], float]:
     """Evaluates in floating point. What has no real value gives NaN, and what is all rounding 0."""
-    evaluate = evaluator(_FLOATS, values)
+    evaluate = evaluator(rounding.OPERATIONS, {name: rounding.given(x) for name, x in values.items()})
 
     def guarded(expr: Expr) -> float:
         try:
-            return evaluate(expr)
+            return evaluate(expr)[0]
         except (ValueError, ArithmeticError):
             return math.nan
 

@@ -73,7 +73,17 @@ def test_a_modulus_that_doubles_lose_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    "text", ["cos(pi/2)", "sin(3*pi)", "tan(pi)", "1 - 2*sin(pi/6)", "sqrt(2)^2 - 2", "log(sqrt(3)^2/3)"]
+    "text",
+    [
+        "cos(pi/2)",
+        "sin(3*pi)",
+        "tan(pi)",
+        "sin(53*pi/6) - 1/2",
+        "1000*(sqrt(2)^2 - 1.999) - 1",
+        "1 - 2*sin(pi/6)",
+        "sqrt(2)^2 - 2",
+        "log(sqrt(3)^2/3)",
+    ],
 )
 def test_what_is_exactly_zero_is_zero(text):
     assert as_float(parse(text)) == 0

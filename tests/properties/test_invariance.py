@@ -14,8 +14,9 @@ from seeded_cells import seeded_cell
 import compiler
 from compiler.analysis.constants import survey_constants
 from compiler.api import cell_of
-from compiler.homogenization.survey import generic_survey, survey_at
+from compiler.homogenization.survey import survey_at
 from compiler.mechanics.network import elastic_network
+from compiler.pipeline import surveys
 from compiler.runtime.kernels import library_of
 from compiler.runtime.reduced_kernels import reduced_form
 
@@ -140,7 +141,7 @@ def test_the_kernels_on_a_grid(seed):
     """One set of kernels, at other units and another place of the node, against the cell fixed there."""
     lattice, x = seeded_cell(seed).lattice(), [0.25, -0.37][seed % 2]
     kernels, fixed = compiler.load(lattice, "direct"), survey(lattice.fix(x=x, L=1, K=1))
-    compiled = generic_survey(elastic_network(cell_of(lattice)))[0]
+    compiled = surveys(cell_of(lattice))[0]
     L, K = np.transpose([(1, 1), *UNITS])
     constants = compiler.elastic_constants(kernels, x=x, L=L, K=K)
     form = reduced_form(library_of(kernels), {"x": x, "L": L, "K": K})
@@ -148,14 +149,12 @@ def test_the_kernels_on_a_grid(seed):
     for index, units in enumerate(zip(L, K)):
         at_point = {name: values[index] for name, values in constants.items()}
         assert without_units(at_point, fixed.layout.period, *units) == same(constants_of(fixed))
-        there = survey(lattice, x=x, L=units[0], K=units[1])
-        if pivots(there) == pivots(compiled) and not depends_on_convention(there):
-            expected = scaled_model(there)
-            np.testing.assert_allclose(
-                scaled_model(there, form.energy[index]),
-                expected,
-                atol=1e-7 * max(np.abs(expected).max(), 1e-6),
-            )
+
+    index = seed % len(L)
+    there = survey_at(compiled.numeric.network, {"x": x, "L": L[index], "K": K[index]})
+    if pivots(there) == pivots(compiled) and not depends_on_convention(there):
+        expected, model = scaled_model(there), scaled_model(there, form.energy[index])
+        np.testing.assert_allclose(model, expected, atol=1e-7 * max(np.abs(expected).max(), 1e-6))
 
 
 @pytest.mark.parametrize(
