@@ -166,6 +166,43 @@ def test_density_of_states_in_three_dimensions():
     np.testing.assert_allclose(np.cumsum(density) * 2 * frequencies[0], expected, atol=0.03)
 
 
+def test_the_density_of_states_ends_on_an_empty_bin():
+    frequencies, density = compiler.density_of_states("kagome", {"phi0": 0.6})
+    assert density[-1] == 0
+    assert np.trapezoid(density, frequencies) == pytest.approx(6, abs=1e-3)
+
+
+def test_a_chain_of_two_masses(cli, tmp_path):
+    springs = [{"nodes": ["A", "B"]}, {"nodes": ["B", "A"], "cell": [1]}]
+    chain = compiler.Lattice(basis=[[1]], nodes={"A": [0], "B": [0.5]}, springs=springs, masses={"B": 4})
+    gaps = compiler.band_gaps(chain, mesh=7)
+    np.testing.assert_allclose([gaps.lower[0], gaps.upper[0], gaps.converged], [0.5**0.5, 2**0.5, np.inf])
+    frequencies, density = compiler.density_of_states(chain)
+    assert density[frequencies < 1].sum() * 2 * frequencies[0] == pytest.approx(1)
+
+    (tmp_path / "chain.toml").write_text(chain.to_toml())
+    done = cli(
+        "bands", "chain.toml", "--hz", "--dos", "-o", "b.npz", "--plot", "b.svg", "--max-frequency", 0.3
+    )
+    assert f"{2**0.5 / (2 * np.pi):.6g}" in done.stdout.partition("Band gaps in Hz")[2]
+    stored = np.load(tmp_path / "b.npz")
+    np.testing.assert_allclose(2 * np.pi * stored["hz"][-1], [0.5**0.5, 2**0.5])
+    assert stored["dos_hz_density"].sum() * 2 * stored["dos_hz_frequencies"][0] == pytest.approx(2)
+
+
+def test_edge_states_lie_on_the_side_that_the_polarization_points_to(cli, tmp_path):
+    done = cli(
+        "bands", "deformed_kagome", "--strip", 6, "--points", 9, "--no-gaps", "-o", "b.npz", "--plot", "b.png"
+    )
+    assert done.returncode == 0, done.stderr
+    stored = np.load(tmp_path / "b.npz")
+    sides = stored["side"][-1, stored["omega"][-1] < 1e-9]
+    # Each of the edge's zero modes grows or decays from one cell to the next, and so lives at one edge.
+    growing = np.abs(compiler.edge_modes("deformed_kagome", 0.5).factors) > 1
+    assert sorted(sides > 0) == sorted(growing)
+    assert np.abs(sides).min() > 0.3
+
+
 def test_the_command_writes_tables_and_pictures(cli, tmp_path):
     done = cli("bands", "kagome", "phi0=0.7", "--path", "Γ,M,K,G", "-o", "b.csv", "--plot", "b.png", "--dos")
     assert "2-3" in done.stdout and "wrote b.png" in done.stderr

@@ -7,7 +7,7 @@ from ..calls import Call, Operand
 from ..description import BandFacts
 from ..engines import engine_is_available
 from ..grids import Shape, checked_out
-from .bloch import CHUNK_ENTRIES, MAX_DENSE_UNKNOWNS, Rows, require_bands
+from .bloch import CHUNK_ENTRIES, MAX_DENSE_UNKNOWNS, Rows, require_bands, require_finite
 from .lapack import frequencies_of, lapack_bands, lapack_eigenmodes
 
 _ACCURATE, _MARK_MASSLESS = 1, 2  # as in engines/bands.h
@@ -38,6 +38,7 @@ def eigenmodes(call: Call, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     facts = call.description.bands
     size = facts.unknowns
     if _engine_serves(facts, _MOST_UNKNOWNS_WITH_SHAPES):
+        require_finite(q)
         inputs = {"q": (q, 1)}
         frequency_out, shape_out = call.out if isinstance(call.out, tuple) else (call.out, None)
         grid = call.grid(inputs)
