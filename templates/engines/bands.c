@@ -61,10 +61,17 @@ static int distinct_lanes(const vec *in, int count)
     return 1;
 }
 
-static int count_slow(const eigenproblem *e, double slow)
+/* The squared frequency by which the others are rounded. */
+static vec highest_square(const workspace *w)
 {
+    return vmax(w->matrices.stiffest, w->problem.values[w->problem.size - 1]);
+}
+
+static int count_slow(const workspace *w, double slow)
+{
+    const vec limit = slow * highest_square(w);
     int count = 0;
-    while (count < e->size && any((mask)(e->values[count] < slow * e->values[e->size - 1])))
+    while (count < w->problem.size && any((mask)(w->problem.values[count] < limit)))
         count++;
     return count;
 }
@@ -76,17 +83,15 @@ static mask solve(workspace *w, const task *job, int distinct)
     reduce_eigenproblem(e, w->matrices.matrix, distinct, job->slow > 0);
     if (!job->with_shapes) {
         find_eigenvalues(e);
-        if (!job->slow || !count_slow(e, job->slow))
+        if (!job->slow || !count_slow(w, job->slow))
             return (mask){0};
     }
     const mask failed = record_eigenvalues(e);
-    const int slow = count_slow(e, job->slow), shapes = job->with_shapes ? e->size : slow;
-    for (int first = 0; first < shapes; first += MOST_LINES) {
-        cvec *x = w->slow.shapes + (size_t)first * e->size;
-        find_eigenvectors(e, first, x);
-        undo_mass(&w->matrices, x);
-    }
-    refine_slow_waves(&w->slow, &w->matrices, slow, e->values[e->size - 1]);
+    const int slow = count_slow(w, job->slow), shapes = job->with_shapes ? e->size : slow;
+    find_eigenvectors(e, shapes, w->slow.shapes);
+    for (int first = 0; first < shapes && !job->pattern.lumped; first += MOST_LINES)
+        undo_mass(&w->matrices, w->slow.shapes + (size_t)first * e->size);
+    refine_slow_waves(&w->slow, &w->matrices, slow, highest_square(w));
     for (int i = slow - 1; i >= 0 && slow < e->size; i--) /* rounding must not undo the order */
         e->values[i] = vmin(e->values[slow], e->values[i]);
     return failed;

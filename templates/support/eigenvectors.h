@@ -21,7 +21,7 @@ typedef struct {
     cvec *phase;         /* [size]: the conjugates of those that made the tridiagonal matrix real */
     int *sweeps;         /* [size]: how many ended on each row */
     rotation *turns, *turns_end, *turns_limit;
-    vec *real;           /* [size][MOST_LINES] */
+    vec *real;           /* eigenvectors of the tridiagonal matrix, MOST_LINES of them interleaved */
 } eigenproblem;
 
 static void reserve_eigenproblem(eigenproblem *e, int size, int with_vectors, arena *a)
@@ -35,7 +35,7 @@ static void reserve_eigenproblem(eigenproblem *e, int size, int with_vectors, ar
     e->rank = reserve(a, size, sizeof(mask));
     e->phase = reserve(a, size, sizeof(cvec));
     e->sweeps = reserve(a, size, sizeof(int));
-    e->real = reserve(a, MOST_LINES * size, sizeof(vec));
+    e->real = reserve(a, with_vectors ? (size_t)(size + MOST_LINES) * size : (size_t)size, sizeof(vec));
     e->turns = reserve(a, turns, sizeof(rotation));
     e->turns_limit = e->turns ? e->turns + turns : NULL;
 }
@@ -94,10 +94,12 @@ static void find_eigenvalues(eigenproblem *e)
 }
 
 /* Finds the eigenvalues, and prepares for find_eigenvectors. Returns the lanes in which that failed. */
-static mask record_eigenvalues(eigenproblem *e)
+OUTLINE mask record_eigenvalues(eigenproblem *e)
 {
     const mask failed = diagonalize(e, 1);
-    const vec *d = e->diagonal;
+    vec *d = e->diagonal;
+    for (int i = 0; i < e->size; i++) /* with a NaN, the ranks would be no permutation */
+        d[i] = choose(failed, splat(0.0), d[i]);
     write_sorted(e->values, d, e->size, e->unit);
     for (int i = 0; i < e->size; i++) {
         mask rank = {0};
@@ -127,7 +129,7 @@ INLINE void apply_turns(vec (*restrict x)[MOST_LINES], const rotation *turns, in
         const vec c = turns[i].cosine, s = turns[i].sine;
         UNROLLED
         for (int line = 0; line < MOST_LINES; line++) {
-            const vec own = x[i][line];
+            const vec own = fetch_real(x[i] + line);
             x[i + 1][line] = c * carried[line] + s * own;
             carried[line] = -s * carried[line] + c * own;
         }
@@ -137,36 +139,104 @@ INLINE void apply_turns(vec (*restrict x)[MOST_LINES], const rotation *turns, in
         x[0][line] = carried[line];
 }
 
-/* The conjugates of MOST_LINES unit eigenvectors from number `first` on, one after another.
- * Those beyond the last are zero. */
-OUTLINE void find_eigenvectors(const eigenproblem *e, int first, cvec *restrict x)
+/* Applies all the QR steps, the last first. Rows before `lowest` must be zero, and steps on them are skipped. */
+OUTLINE void undo_steps(const eigenproblem *e, vec (*restrict x)[MOST_LINES], int lowest)
 {
-    const int size = e->size;
-    vec(*real)[MOST_LINES] = (void *)e->real;
-    int lowest = size;
-    for (int i = size - 1; i >= 0; i--) {
-        mask starts = {0};
-        UNROLLED
-        for (int line = 0; line < MOST_LINES; line++) {
-            const mask is_own = (mask)(e->rank[i] == first + line);
-            real[i][line] = (vec)(is_own & (mask)splat(1.0)), starts |= is_own;
-        }
-        lowest = any(starts) ? i : lowest;
-    }
     const rotation *turns = e->turns_end;
-    for (int last = 1; last < size; last++)
+    for (int last = 1; last < e->size; last++)
         for (int sweep = 0; sweep < e->sweeps[last]; sweep++) {
             turns -= last + 1;
-            if (last >= lowest) /* the others would turn zeros */
-                apply_turns(real, turns, last);
+            if (last >= lowest)
+                apply_turns(x, turns, last);
         }
-    for (int i = 0; i < size; i++) {
+}
+
+/* Takes MOST_LINES eigenvectors of the real tridiagonal matrix, times their phases, back to the first matrix.
+ * Each pass applies one reflector, and takes the overlaps with the next. */
+OUTLINE void undo_reflectors(const eigenproblem *e, cvec *restrict x)
+{
+    const int size = e->size;
+    cvec along[MOST_LINES] = {{{0}, {0}}}; /* the multiples of the last reflector that are still to be taken off */
+    for (int i = 1; i < size; i++) {
+        const cvec *u = e->matrix + row_start(i - 1), *next = u + i;
+        cvec overlap[MOST_LINES];
         UNROLLED
         for (int line = 0; line < MOST_LINES; line++)
-            x[line * size + i] = scaled(e->phase[i], real[i][line]);
+            overlap[line] = times(x[line * size + i - 1], conjugate(next[i - 1]));
+        for (int j = 0; j < i - 1; j++) {
+            UNROLLED
+            for (int line = 0; line < MOST_LINES; line++) {
+                const cvec y = x[line * size + j] = minus_product(x[line * size + j], along[line], u[j]);
+                overlap[line] = plus_product(overlap[line], y, conjugate(next[j]));
+            }
+        }
+        UNROLLED
+        for (int line = 0; line < MOST_LINES; line++)
+            along[line] = scaled(overlap[line], e->reduction.weight[i]);
     }
-    for (int i = 1; i < size; i++)
-        reflect(x, e->matrix + row_start(i), e->reduction.weight[i], i, 1, MOST_LINES, size);
+    const cvec *u = e->matrix + row_start(size - 1);
+    for (int j = 0; j < size - 1; j++) {
+        UNROLLED
+        for (int line = 0; line < MOST_LINES; line++)
+            x[line * size + j] = minus_product(x[line * size + j], along[line], u[j]);
+    }
+}
+
+INLINE mask only_lane(int lane)
+{
+    mask m = {0};
+    m[lane] = -1;
+    return m;
+}
+
+/* Each lane starts from the axes that hold its own values from number `first` on. */
+static void find_few(const eigenproblem *e, int first, cvec *restrict x)
+{
+    vec(*real)[MOST_LINES] = (void *)e->real;
+    for (int i = 0; i < e->size; i++)
+        for (int line = 0; line < MOST_LINES; line++)
+            real[i][line] = (vec)((mask)(e->rank[i] == first + line) & (mask)splat(1.0));
+    undo_steps(e, real, 0);
+    for (int i = 0; i < e->size; i++)
+        for (int line = 0; line < MOST_LINES; line++)
+            x[line * e->size + i] = scaled(e->phase[i], real[i][line]);
+}
+
+/* All lanes start from the same axes, which saves a third of the rotations, and are sorted afterwards. */
+OUTLINE void find_all(const eigenproblem *e, cvec *restrict x)
+{
+    const int size = e->size;
+    const vec *source[size][LANES];
+    for (int first = 0; first < size; first += MOST_LINES) {
+        vec(*real)[MOST_LINES] = memset(e->real + (size_t)first * size, 0, MOST_LINES * size * sizeof(vec));
+        for (int axis = first; axis < least(first + MOST_LINES, size); axis++) {
+            real[axis][axis - first] = splat(1.0);
+            for (int lane = 0; lane < LANES; lane++)
+                source[e->rank[axis][lane]][lane] = real[0] + (axis - first);
+        }
+        undo_steps(e, real, first);
+    }
+    for (int mode = 0; mode < size; mode++)
+        for (int i = 0; i < size; i++) {
+            vec entry = source[mode][0][i * MOST_LINES];
+            UNROLLED
+            for (int lane = 1; lane < LANES; lane++)
+                entry = choose(only_lane(lane), source[mode][lane][i * MOST_LINES], entry);
+            *x++ = scaled(e->phase[i], entry);
+        }
+}
+
+/* The conjugates of the first `count` unit eigenvectors, one after another.
+ * `x` needs room up to the next multiple of MOST_LINES. */
+static void find_eigenvectors(const eigenproblem *e, int count, cvec *x)
+{
+    if (count == e->size)
+        find_all(e, x);
+    for (int first = 0; first < count; first += MOST_LINES, x += MOST_LINES * e->size) {
+        if (count < e->size)
+            find_few(e, first, x);
+        undo_reflectors(e, x);
+    }
 }
 
 #endif

@@ -17,14 +17,16 @@
 typedef struct { vec re, im; } cvec;
 
 /* Read x once. GCC would read it again for each product, and the loads would set the pace. */
-INLINE cvec fetch(const cvec *x)
+INLINE vec fetch_real(const vec *x)
 {
-    vec re = x->re, im = x->im;
+    vec value = *x;
 #if defined(LATTICE_AVX) || defined(LATTICE_AVX512)
-    __asm__("" : "+v"(re), "+v"(im));
+    __asm__("" : "+v"(value));
 #endif
-    return (cvec){re, im};
+    return value;
 }
+
+INLINE cvec fetch(const cvec *x) { return (cvec){fetch_real(&x->re), fetch_real(&x->im)}; }
 
 /* Complex arithmetic, written so that each product fuses with a sum. */
 

@@ -118,6 +118,19 @@ INLINE void pack(double *to, const vec *from, int components)
     }
 }
 
+/* The same for at least LANES components, and it spoils nothing: its last block overlaps the one before. */
+INLINE void pack_exactly(double *to, const vec *from, int components)
+{
+    for (int next = 0; next < components; next += LANES) {
+        const int first = (int)least(next, components - LANES);
+        vec block[LANES];
+        transpose(block, from + first);
+        UNROLLED
+        for (int i = 0; i < LANES; i++)
+            vstore(to + i * components + first, block[i]);
+    }
+}
+
 INLINE void write_row(double *row, const vec *from, ptrdiff_t size, int vectors, int streaming)
 {
     int v = 0;
@@ -146,6 +159,9 @@ static void scatter(const lattice_array *array, const stretch *s, const vec *slo
     if (stride == 1) {
         for (int c = 0; c < components; c++)
             write_row(to + whole.begin + c * step, from + c, size, count / LANES, streaming);
+    } else if (step == 1 && stride == components && components >= LANES && !streaming) {
+        for (int v = 0; v < count / LANES; v++)
+            pack_exactly(to + (whole.begin + v * LANES) * stride, from + v * size, components);
     } else if (step == 1 && stride == components && components) {
         for (int v = 0; v < count / LANES; v++)
             pack(scratch + v * LANES * components, from + v * size, components);

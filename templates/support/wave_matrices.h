@@ -11,12 +11,13 @@ typedef struct {
     const wave_pattern *pattern;
     lattice_rows rows;
     mask stable, weighty; /* the stiffnesses are valid; and each unknown has some mass */
+    vec stiffest;         /* the largest coefficient, by which the stiffness is rounded however its terms cancel */
     vec *scale;           /* [size]: the unit of each unknown, in which its own mass is 1 */
     vec *coefficient;     /* [couplings] */
     cvec *phase;          /* [phases] */
     cvec *matrix;         /* packed */
     cvec *factor;         /* L. Its diagonal is real, so the imaginary parts there hold the reciprocals. */
-    cvec *room;           /* [size] */
+    cvec *room;           /* [MOST_LINES][size] */
 } wave_matrices;
 
 static void reserve_matrices(wave_matrices *w, const wave_pattern *p, arena *a)
@@ -25,7 +26,7 @@ static void reserve_matrices(wave_matrices *w, const wave_pattern *p, arena *a)
     w->scale = reserve(a, p->size, sizeof(vec));
     w->coefficient = reserve(a, p->couplings, sizeof(vec));
     w->phase = reserve(a, p->phases, sizeof(cvec));
-    w->room = reserve(a, p->size, sizeof(cvec));
+    w->room = reserve(a, MOST_LINES * p->size, sizeof(cvec));
     w->factor = reserve(a, p->row_first[p->size], sizeof(cvec));
     w->matrix = reserve(a, row_start(p->size), sizeof(cvec));
 }
@@ -75,6 +76,9 @@ static void find_coefficients(wave_matrices *w)
             EACH_PRODUCT(p, e, f, i, j)
                 *coefficient++ = member_entry(w, m, e - ends, i, f - ends, j) * row_scale[i] * column_scale[j];
         }
+    w->stiffest = splat(0.0);
+    for (int k = 0; k < p->elastic_couplings; k++)
+        w->stiffest = vmax(w->stiffest, w->coefficient[k]);
 }
 
 static void find_cell_phases(wave_matrices *w, const vec *q)
@@ -125,25 +129,40 @@ INLINE void divide_entry(const wave_pattern *p, const cvec *factor, cvec *const 
         x[line][j] = scaled(plus(by_real[line], by_imaginary[line]), factor[diagonal].im);
 }
 
+/* How many rows to take together from this one on. */
+INLINE int lines_at(const wave_pattern *p, int row) { return p->alike[row] >= MOST_LINES ? MOST_LINES : 1; }
+
 /* Factors the mass in place. Returns the lanes in which some motion has no mass. */
 static mask factor_mass(wave_matrices *w)
 {
     const wave_pattern *p = w->pattern;
-    cvec *x = memset(w->room, 0, p->size * sizeof(cvec));
+    cvec *x[MOST_LINES]; /* rows with their zeros written out */
     mask massless = {0};
-    for (int row = 0; row < p->size; row++) {
-        const int diagonal = p->row_first[row + 1] - 1;
-        vec pivot = w->factor[diagonal].re;
-        for (int k = p->row_first[row]; k < diagonal; k++) {
-            x[p->column[k]] = w->factor[k];
-            divide_entry(p, w->factor, &x, 1, p->column[k]);
-            pivot -= abs2(w->factor[k] = x[p->column[k]]);
+    for (int line = 0; line < MOST_LINES; line++)
+        x[line] = memset(w->room + line * p->size, 0, p->size * sizeof(cvec));
+    for (int first = 0, lines; first < p->size; first += lines) {
+        const int *column = p->column + p->row_first[first];
+        const int shared = p->row_first[first + 1] - 1 - p->row_first[first];
+        lines = lines_at(p, first);
+        for (int line = 0; line < lines; line++)
+            for (int k = p->row_first[first + line]; k < p->row_first[first + line + 1] - 1; k++)
+                x[line][p->column[k]] = w->factor[k];
+        const int together = lines == MOST_LINES ? shared : 0;
+        for (int k = 0; k < together; k++)
+            divide_entry(p, w->factor, x, MOST_LINES, column[k]);
+        for (int line = 0; line < lines; line++) {
+            const int start = p->row_first[first + line], diagonal = p->row_first[first + line + 1] - 1;
+            for (int k = start + together; k < diagonal; k++)
+                divide_entry(p, w->factor, x + line, 1, p->column[k]);
+            vec pivot = w->factor[diagonal].re;
+            for (int k = start; k < diagonal; k++) {
+                pivot -= abs2(w->factor[k] = x[line][p->column[k]]);
+                x[line][p->column[k]] = (cvec){{0}, {0}};
+            }
+            massless |= (mask)(pivot < LEAST_PIVOT);
+            const vec root = vsqrt(pivot);
+            w->factor[diagonal] = (cvec){root, 1.0 / root};
         }
-        for (int k = p->row_first[row]; k < diagonal; k++)
-            x[p->column[k]] = (cvec){{0}, {0}};
-        massless |= (mask)(pivot < LEAST_PIVOT);
-        const vec root = vsqrt(pivot);
-        w->factor[diagonal] = (cvec){root, 1.0 / root};
     }
     return massless;
 }
@@ -166,56 +185,87 @@ static void divide_rows(wave_matrices *w)
     }
 }
 
-/* sum <- v B, where v is this row of L and B the block above it, from the row's reach on. */
-static void times_block(const wave_matrices *w, cvec *restrict sum, int row)
+/* Adds to v B what rows `from` to `stop` of the packed B hold, for the `lines` rows v of L from `row` on.
+ * The sums follow each other. Their entries from `from` on start here. */
+INLINE void times_block(const wave_matrices *w, cvec *restrict sums, int row, int lines, int from, int stop)
 {
     const wave_pattern *p = w->pattern;
-    const int *column = p->column + p->row_first[row], count = p->row_first[row + 1] - 1 - p->row_first[row];
-    const cvec *v = w->factor + p->row_first[row];
-    /* What lies below B's diagonal, by the rows j that hold it. Entries `first` to `stop` of v meet that row. */
-    for (int j = p->reach[row], stop = 0, first = 0; j < row; j++) {
+    const int *column = p->column + p->row_first[row], size = p->size;
+    const cvec *v[MOST_LINES];
+    UNROLLED
+    for (int line = 0; line < lines; line++)
+        v[line] = w->factor + p->row_first[row + line];
+    /* Entries `left` to `right` of v meet row j of B, left of its diagonal. */
+    for (int j = from, left = 0, right = 0; j < stop; j++) {
         const cvec *b = w->matrix + row_start(j);
-        stop += stop < count && column[stop] < j;
-        while (first > 0 && column[first - 1] >= p->reach[j])
-            first--;
-        while (first < stop && column[first] < p->reach[j])
-            first++;
-        cvec by_real = {{0}, {0}}, by_imaginary = by_real;
-        for (int k = first; k < stop; k++) {
-            const cvec x = fetch(v + k), y = fetch(b + column[k]);
-            by_real.re += x.re * y.re, by_real.im += x.im * y.re;
-            by_imaginary.re += x.im * y.im, by_imaginary.im -= x.re * y.im;
+        while (column[right] < j)
+            right++;
+        while (left > 0 && column[left - 1] >= p->reach[j])
+            left--;
+        while (column[left] < p->reach[j])
+            left++;
+        cvec sum[MOST_LINES] = {{{0}, {0}}};
+        for (int k = left; k < right; k++) {
+            const cvec y = conjugate(fetch(b + column[k]));
+            UNROLLED
+            for (int line = 0; line < lines; line++)
+                sum[line] = plus_product(sum[line], fetch(v[line] + k), y);
         }
-        sum[j] = plus(by_real, by_imaginary);
-    }
-    for (int k = 0; k < count; k++) {
-        const int own = column[k];
-        const cvec *b = w->matrix + row_start(own), x = v[k];
-        for (int j = p->reach[own]; j < own; j++)
-            sum[j] = plus_product(sum[j], x, fetch(b + j));
-        sum[own] = plus(sum[own], scaled(x, b[own].re));
+        UNROLLED
+        for (int line = 0; line < lines; line++)
+            sums[line * size + j] = sum[line];
+        if (column[right] != j)
+            continue;
+        cvec own[MOST_LINES];
+        UNROLLED
+        for (int line = 0; line < lines; line++) {
+            own[line] = v[line][right];
+            sums[line * size + j] = plus(sum[line], scaled(own[line], b[j].re));
+        }
+        for (int i = p->reach[j]; i < j; i++) {
+            const cvec y = fetch(b + i);
+            UNROLLED
+            for (int line = 0; line < lines; line++)
+                sums[line * size + i] = plus_product(sums[line * size + i], own[line], y);
+        }
     }
 }
 
-/* K <- L^-1 K L^-H, a row at a time: with B the block already done, and (v, d) and (x, c) the next
- * rows of L and of K L^-H, the new row is (x - v B) / d, and its diagonal (c - 2 x.v + v B v^H) / d^2. */
+/* With B the block already done, and (v, d) and (x, c) the next rows of L and of K L^-H, the new row is
+ * (x - v B) / d, and its diagonal (c - 2 x.v + v B v^H) / d^2. */
+static void finish_row(wave_matrices *w, int row, const cvec *vb)
+{
+    const wave_pattern *p = w->pattern;
+    const int diagonal = p->row_first[row + 1] - 1;
+    const vec inverse = w->factor[diagonal].im;
+    cvec *x = w->matrix + row_start(row);
+    vec corner = x[row].re;
+    for (int k = p->row_first[row]; k < diagonal; k++) {
+        const int j = p->column[k];
+        corner -= real_dot((cvec){2.0 * x[j].re - vb[j].re, 2.0 * x[j].im - vb[j].im}, w->factor[k]);
+    }
+    for (int j = p->reach[row]; j < row; j++)
+        x[j] = scaled((cvec){x[j].re - vb[j].re, x[j].im - vb[j].im}, inverse);
+    x[row] = (cvec){corner * inverse * inverse, {0}};
+}
+
+/* K <- L^-1 K L^-H. */
 static void divide_by_mass(wave_matrices *w)
 {
     const wave_pattern *p = w->pattern;
     divide_rows(w);
-    for (int row = 0; row < p->size; row++) {
-        const int diagonal = p->row_first[row + 1] - 1;
-        const vec inverse = w->factor[diagonal].im;
-        cvec *x = w->matrix + row_start(row), *vb = w->room;
-        times_block(w, vb, row);
-        vec corner = x[row].re;
-        for (int k = p->row_first[row]; k < diagonal; k++) {
-            const int j = p->column[k];
-            corner -= real_dot((cvec){2.0 * x[j].re - vb[j].re, 2.0 * x[j].im - vb[j].im}, w->factor[k]);
+    for (int first = 0, lines; first < p->size; first += lines) {
+        int from = p->reach[first];
+        lines = lines_at(p, first);
+        if (lines == MOST_LINES) {
+            times_block(w, w->room, first, MOST_LINES, from, first);
+            from = first;
         }
-        for (int j = p->reach[row]; j < row; j++)
-            x[j] = scaled((cvec){x[j].re - vb[j].re, x[j].im - vb[j].im}, inverse);
-        x[row] = (cvec){corner * inverse * inverse, {0}};
+        for (int line = 0; line < lines; line++) {
+            cvec *sum = w->room + line * p->size;
+            times_block(w, sum, first + line, 1, from, first + line);
+            finish_row(w, first + line, sum);
+        }
     }
 }
 
@@ -239,7 +289,7 @@ static void undo_mass(const wave_matrices *w, cvec *x)
 {
     const wave_pattern *p = w->pattern;
     const int size = p->size;
-    for (int row = size - 1; row >= 0 && !p->lumped; row--) {
+    for (int row = size - 1; row >= 0; row--) {
         const int diagonal = p->row_first[row + 1] - 1;
         cvec own[MOST_LINES];
         UNROLLED

@@ -18,6 +18,7 @@ typedef struct {
     int *place;     /* [nodes]: where each node's unknowns start */
     int *row_first; /* [size + 1]: where each row of the mass's factor starts in `column` */
     int *column;    /* ascending in each row, which ends on its diagonal */
+    int *alike;     /* [size]: how many rows from this one on are of one node, and so share their columns */
     int *reach;     /* [size]: left of this column, a row of the reduced stiffness is zero */
     int phases, (*cell)[3];
     int *end_phase; /* [ends] */
@@ -93,6 +94,7 @@ static size_t list_columns(wave_pattern *p, const char *linked, const int *order
                 count += stop - first;
             }
             p->row_first[row + 1] = count;
+            p->alike[row] = p->place[node] + node_size(s, node) - row;
         }
     }
     return count;
@@ -174,7 +176,7 @@ static void list_couplings(wave_pattern *p)
 
 static void free_pattern(wave_pattern *p)
 {
-    free(p->place), free(p->row_first), free(p->column), free(p->reach);
+    free(p->place), free(p->row_first), free(p->column), free(p->alike), free(p->reach);
     free(p->cell), free(p->end_phase), free(p->coupling);
 }
 
@@ -192,11 +194,13 @@ static int find_pattern(wave_pattern *p, const lattice_structure *s)
     }
     p->place = calloc(s->nodes, sizeof(int));
     p->row_first = calloc(p->size + 1, sizeof(int));
+    p->alike = calloc(p->size, sizeof(int));
     p->reach = calloc(p->size, sizeof(int));
     p->cell = calloc(pairs + s->ends + 2, sizeof *p->cell);
     p->end_phase = calloc(s->ends + 1, sizeof(int));
     p->coupling = malloc((products + 1) * sizeof(coupling));
-    if (!(p->place && p->row_first && p->reach && p->cell && p->end_phase && p->coupling && find_factor(p)))
+    const int has_memory = p->place && p->row_first && p->alike && p->reach && p->cell && p->end_phase && p->coupling;
+    if (!has_memory || !find_factor(p))
         return 0;
     list_couplings(p);
     return 1;

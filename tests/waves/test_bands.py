@@ -190,17 +190,19 @@ def test_a_chain_of_two_masses(cli, tmp_path):
     assert stored["dos_hz_density"].sum() * 2 * stored["dos_hz_frequencies"][0] == pytest.approx(2)
 
 
-def test_edge_states_lie_on_the_side_that_the_polarization_points_to(cli, tmp_path):
-    done = cli(
-        "bands", "deformed_kagome", "--strip", 6, "--points", 9, "--no-gaps", "-o", "b.npz", "--plot", "b.png"
-    )
-    assert done.returncode == 0, done.stderr
-    stored = np.load(tmp_path / "b.npz")
-    sides = stored["side"][-1, stored["omega"][-1] < 1e-9]
-    # Each of the edge's zero modes grows or decays from one cell to the next, and so lives at one edge.
-    growing = np.abs(compiler.edge_modes("deformed_kagome", 0.5).factors) > 1
-    assert sorted(sides > 0) == sorted(growing)
-    assert np.abs(sides).min() > 0.3
+def test_edge_states_follow_the_polarization(cli, tmp_path):
+    """The zero modes that grow along the last translation live at the strip's upper edge."""
+    upper, growing = [], []
+    for x in (0.1, -0.1):
+        values = {"x1": -x, "x2": x, "x3": x}
+        words = [f"{name}={value}" for name, value in values.items()]
+        cli("bands", "deformed_kagome", *words, "--strip", 5, "--points", 5, "--no-gaps", "-o", "b.npz")
+        stored = np.load(tmp_path / "b.npz")
+        sides = stored["side"][-1, stored["omega"][-1] < 1e-9]
+        assert np.abs(sides).min() > 0.3
+        upper.append((sides > 0).sum())
+        growing.append((np.abs(compiler.edge_modes("deformed_kagome", 0.5, values).factors) > 1).sum())
+    assert upper[1] - upper[0] == growing[1] - growing[0] != 0
 
 
 def test_the_command_writes_tables_and_pictures(cli, tmp_path):

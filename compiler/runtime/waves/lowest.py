@@ -14,6 +14,8 @@ from .bloch import CHUNK_ENTRIES, MAX_DENSE_UNKNOWNS, Rows, narrowed, require_fi
 from .continuous import WholeBeams, beam_quantities, has_beams
 
 _WEIGHTS_OF_A_FIELD = 300  # about; for the size of a chunk
+# Of many wave vectors, a few tell more closely how high the bands reach. The rest may lie a little higher.
+_SAMPLED_FROM, _SAMPLE, _SAMPLE_MARGIN = 96, 8, 1.06
 
 
 def checked_count(count: object, most: int = MAX_DENSE_UNKNOWNS) -> int:
@@ -91,15 +93,26 @@ class LowestBands:
         self, call: Call, beams: WholeBeams, rows: Rows, fields: BeamFields, q: np.ndarray
     ) -> np.ndarray:
         """Any shapes bound the frequencies from above, and that bound tells how many are needed."""
-        ceiling, inner = fields.clamped_frequency(self._count), self._inner
-        if inner is None:
-            is_enough = self._count <= beams.topology.first[beams.node_count]
-            inner = np.zeros(len(beams.member), dtype=int) if is_enough else self._needed(fields, ceiling)
-        while True:
+        ceiling = fields.clamped_frequency(self._count)
+
+        def solved(inner: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             omega = solvers.given_frequencies(
-                call, beams.continuous_rows(rows, fields, inner), q, self._count
+                call, beams.continuous_rows(rows, fields, inner), vectors, self._count
             )
-            highest = np.minimum(np.nan_to_num(omega[..., -1], posinf=np.inf).max(axis=1), ceiling)
+            return omega, np.minimum(np.nan_to_num(omega[..., -1], posinf=np.inf).max(axis=1), ceiling)
+
+        if self._inner is not None:
+            inner = self._inner
+        elif self._count <= beams.topology.first[beams.node_count]:
+            inner = np.zeros(len(beams.member), dtype=int)
+        else:
+            inner = self._needed(fields, ceiling)
+        if self._inner is None and q.shape[1] >= _SAMPLED_FROM:
+            sample = q[:, np.linspace(0, q.shape[1] - 1, _SAMPLE).astype(int)]
+            inner = self._needed(fields, solved(inner, sample)[1])
+            inner = self._needed(fields, np.minimum(_SAMPLE_MARGIN * solved(inner, sample)[1], ceiling))
+        while True:
+            omega, highest = solved(inner, q)
             needed = self._needed(fields, highest)
             if (needed <= inner).all():
                 self._inner = inner if self._steady else None
