@@ -13,7 +13,7 @@ NO_DENSITY = Path(__file__).parents[1] / "cases" / "no_density.toml"
 
 def assert_converged(found, exact):
     """Ritz's frequencies lie above the true ones."""
-    assert -2e-5 < (found / exact - 1).min() and (found / exact - 1).max() < 1e-3
+    assert (found / exact - 1).min() > -2e-5 and (found / exact - 1).max() < 1e-3
 
 
 def straight_beam(space, **properties):
