@@ -1,0 +1,35 @@
+"""The guide in docs/code.md: one record, and one entry in `KINDS`, make a kind of member."""
+
+AREA = """
+import numpy as np
+from compiler.lattice.members import KINDS
+from compiler.lattice.members.kind import MemberKind, Use
+from compiler.lattice.members.laws import Strain
+
+def area(ends, p, sqrt):
+    # The change of a quadrilateral's area.
+    diagonals = [[a - b for a, b in zip(ends[(i + 1) % 4], ends[i - 1])] for i in range(4)]
+    return [Strain("area", p["k"], 1, [[y / 2, -x / 2] for x, y in diagonals])]
+
+KINDS["bladder"] = MemberKind(
+    name="bladder", keys={2: ("k",)}, centre=(1, 0, 1, 0), arms=((0, 1), (1, 2), (2, 3), (3, 0)),
+    elastic=lambda member, placement: Use(area, dict(member.properties)),
+)
+
+import compiler
+bladder = {"nodes": ["A"] * 4, "cells": [[0, 0], [1, 0], [1, 1], [0, 1]], "k": 5}
+lattice = compiler.Lattice(**compiler.read("square").fix(k=1, ell=1).to_dict(), bladders=[bladder])
+assert compiler.Lattice(**lattice.to_dict()) == lattice
+expected = [[6, 5, 0], [5, 6, 0], [0, 0, 0]]
+assert compiler.homogenize(lattice).K0.tolist() == expected
+for method in ("solve", "direct"):
+    kernels = compiler.load(lattice, method)
+    np.testing.assert_allclose(kernels.K0(), expected, atol=1e-14)
+    np.testing.assert_allclose(kernels.bands([1e-3, 0])[1], 1e-3 * 6**0.5, rtol=1e-6)
+pulled = compiler.sample(lattice, (0, 0), (3, 3)).solve(fix={lambda x: x[:, 0] >= 0: lambda x: 0.1 * x})
+print(round(pulled.member_forces["bladder 1 (A-A-A-A): area"].mean(), 9))
+"""
+
+
+def test_a_new_kind_works_throughout(python):
+    assert python(AREA) == "1.0\n"
