@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 
 from importlib import import_module
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each public name, by the module that defines it. They are imported on first use, so that loading cached
 # kernels never pays for SymPy or matplotlib. __init__.pyi lists the same for type checkers.

@@ -6,15 +6,18 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+if "PYTEST_XDIST_WORKER" in os.environ:  # each worker has one core, on which more threads would only spin
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """One empty cache for the whole run, so that each lattice is built once."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:  # the workers share it
+        folder = folder.parent
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv(
-            "LATTICE_COMPILER_CACHE", os.environ.get("TEST_CACHE") or str(tmp_path_factory.mktemp("cache"))
-        )
+        patch.setenv("LATTICE_COMPILER_CACHE", os.environ.get("TEST_CACHE") or str(folder / "cache"))
         patch.setenv("PYTHONPATH", str(ROOT))
         yield
 
