@@ -14,7 +14,7 @@ from ..lattice.settings import checked_point
 from ..present.wording import aligned, at_point
 from ..progress import progress
 from ..runtime.errors import InputError, gathered_warnings
-from .failure import Limits, repeat_warnings
+from .failure import Limits, factor_text, repeat_warnings
 from .stresses import StressLike, stress_label, stress_vector
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ _RAYS, _PRINTED_RAYS = 120, 24  # at equal angles
 _RAYS_AT_ONCE = 24
 _REFINEMENTS = 7
 _LONGEST_CHORD = 0.02  # between neighbours, of the envelope's size
-_OPEN_SIZE = 4  # how much of an envelope that runs off to infinity is shown, over its median radius
+_OPEN_SIZE = 3  # how much of an envelope that runs off to infinity is shown, over its median radius
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +57,9 @@ class Envelope:
         from .plots import plot_envelope
 
         factors = np.stack([self.first_yield, self.buckling])
-        return plot_envelope(self.title, self.labels, self.angles, factors, _shown_radius(self.factor), path)
+        return plot_envelope(
+            self.title, self.labels, self.angles, factors, _shown_radius(self.angles, self.factor), path
+        )
 
     def __repr__(self) -> str:
         return f"<Envelope of {self.title}, in {' and '.join(self.labels)}: {len(self.angles)} rays>"
@@ -72,7 +74,7 @@ class Envelope:
                 stresses = [f"{least * round(x, 12) + 0:.4g}" for x in (np.cos(angle), np.sin(angle))]
             if np.isfinite(least) and not np.isnan(yields + buckles):
                 how = "yields" if yields == least else "buckles"
-            rows.append([f"{np.degrees(angle):.0f}°", *stresses, f"{yields:.4g}", f"{buckles:.4g}", how])
+            rows.append([f"{np.degrees(angle):.0f}°", *stresses, *map(factor_text, (yields, buckles)), how])
         return "\n".join([self.title, *aligned(rows)])
 
 
@@ -137,7 +139,7 @@ def _traced(limits: Limits, plane: np.ndarray, point: Mapping[str, float]) -> tu
 def _gaps_to_fill(angles: np.ndarray, factors: np.ndarray) -> np.ndarray:
     """The angles between neighbours that lie far apart in the picture, or fail in different ways."""
     least = np.fmin(*factors)
-    size = _shown_radius(least)
+    size = _shown_radius(angles, least)
     places = np.minimum(least, 2 * size) * np.exp(1j * angles)
     buckles = factors[1] < factors[0]
     is_coarse = (np.abs(np.roll(places, -1) - places) > _LONGEST_CHORD * size) | (
@@ -146,10 +148,11 @@ def _gaps_to_fill(angles: np.ndarray, factors: np.ndarray) -> np.ndarray:
     return (angles + np.diff(angles, append=2 * np.pi) / 2)[is_coarse]
 
 
-def _shown_radius(factors: np.ndarray) -> float:
-    finite = factors[np.isfinite(factors) & (factors > 0)]
-    if not len(finite):
+def _shown_radius(angles: np.ndarray, factors: np.ndarray) -> float:
+    is_finite = np.isfinite(factors) & (factors > 0)
+    if not is_finite.any():
         return 1.0
-    if np.isinf(factors).any():
-        return _OPEN_SIZE * float(np.median(finite))
-    return float(finite.max())
+    if not np.isinf(factors).any():
+        return float(factors[is_finite].max())
+    spans = np.diff(angles, append=2 * np.pi)[is_finite]
+    return _OPEN_SIZE * float(np.quantile(factors[is_finite], 0.5, weights=spans, method="inverted_cdf"))

@@ -11,7 +11,7 @@ from ..lattice.cell import Cell
 from ..present.wording import at_point
 from ..runtime.calls import Call, Keyword
 from ..runtime.errors import CompilerError, CriticalValueWarning, InputError, gathered_warnings, warn
-from ..runtime.kernels import Kernels, library_of
+from ..runtime.kernels import Kernels, description_of, library_of
 from ..runtime.strength.buckling import require_buckling, weakest_waves
 from ..runtime.strength.yielding import YieldSite, require_strengths
 from .stresses import stress_text
@@ -35,9 +35,9 @@ class Limits:
                 with Call(library_of(kernels), {}) as call:
                     require(call)
             except CompilerError as error:
-                self.unknown[name] = str(error)
+                self.unknown[name] = str(error).removeprefix(f"{description_of(kernels).name}: ")
         if len(self.unknown) == 2:
-            raise InputError(" And ".join(self.unknown.values()))
+            raise InputError(f"{self.unknown['buckling']} As for yield, {self.unknown['yield']}")
 
     def site(self, stress: np.ndarray, values: Mapping[str, Keyword]) -> YieldSite | None:
         return None if "yield" in self.unknown else self.kernels.first_yield_site(stress, **values)
@@ -55,7 +55,7 @@ class Limits:
 
     def warn_of_unknowns(self) -> None:
         for name, reason in self.unknown.items():
-            warn(f"{name} is left out. {reason}")
+            warn(f"{description_of(self.kernels).name}: {name} is left out, since {reason}")
 
 
 def repeat_warnings(name: str, messages: Sequence[str], is_lost: np.ndarray, points: str) -> None:
@@ -71,14 +71,20 @@ def repeat_warnings(name: str, messages: Sequence[str], is_lost: np.ndarray, poi
         warn(f"{name}: NaN at {count}. {' '.join(reasons)}", CriticalValueWarning)
 
 
-def mode_text(cell: Cell, point: Mapping[str, float], mode: Mode) -> str:
+def factor_text(factor: float) -> str:
+    """For a table."""
+    if np.isfinite(factor):
+        return f"{factor:.4g}"
+    return "never" if factor > 0 else "?"
+
+
+def mode_text(mode: Mode) -> str:
     """Such as "in long waves along (0, 1)"."""
     if mode.direction.any():
         return f"in long waves along {_vector_text(mode.direction)}"
     if not mode.q.any():
         return "alike in every cell"
-    fractions = cell.geometry(point)[0] @ mode.q / (2 * np.pi)
-    return f"at q = {_vector_text(mode.q)}, or {_vector_text(fractions)} on the reciprocal basis"
+    return f"at q = {_vector_text(mode.q)}"
 
 
 def _vector_text(vector: np.ndarray) -> str:
@@ -106,7 +112,7 @@ class Failure:
 
     def _yield_text(self) -> str:
         if self.site is None:
-            return f"not known. {self.unknown['yield']}"
+            return f"not known: {self.unknown['yield']}"
         if not np.isfinite(self.site.factor):
             return "never" if self.site.factor > 0 else "no number: see the warning"
         member = self.cell.members[self.site.member]
@@ -118,13 +124,17 @@ class Failure:
 
     def _buckling_text(self) -> str:
         if self.mode is None:
-            return f"not known. {self.unknown['buckling']}"
+            return f"not known: {self.unknown['buckling']}"
         if not np.isfinite(self.mode.factor):
             return "never" if self.mode.factor > 0 else "no number: see the warning"
         when = "at once, since a mechanism is compressed"
         if self.mode.factor > 0:
             when = f"at {self.mode.factor:.4g} times that"
-        return f"{when}, {mode_text(self.cell, self.point, self.mode)}"
+        text = f"{when}, {mode_text(self.mode)}"
+        if self.mode.q.any():
+            fractions = self.cell.geometry(self.point)[0] @ self.mode.q / (2 * np.pi)
+            text += f", or {_vector_text(fractions)} on the reciprocal basis"
+        return text
 
     def _verdict(self) -> str:
         if self.site is None or self.mode is None:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..api import LatticeLike, cell_of, lattice_of, load
 from ..extras import require
-from ..figures.motions import Motion, plain_to_see
-from ..figures.patch import Patch, make_patch, patch_of
-from ..figures.shapes import checked_view, scene_at
+from ..figures.motions import Motion
+from ..figures.patch import make_patch
+from ..figures.shapes import Scene, checked_view, scene_at
 from ..lattice.cell import Cell
 from ..lattice.settings import checked_point
 from ..lattice.transforms import refine, segmented
@@ -30,9 +30,24 @@ from .stresses import StressLike, stress_text, stress_vector
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SEGMENTS = 4  # enough to show a beam that buckles between clamped ends
+_SEGMENTS = (6, 4, 2)  # the most that stay within reach
 _MOST_UNKNOWNS = 3000
-_STRUTS = 100  # about how many a picture in 3D shows
+# Plain to see: a shift in members' lengths, by the dimension, and a slope.
+_LARGEST_SHIFT, _LARGEST_SLOPE = {2: 0.5, 3: 0.25}, 0.65
+
+
+@dataclass(frozen=True, eq=False)
+class _BuckledScene(Scene):
+    """Its beams bend between their ends in more than a cubic."""
+
+    along_bars: np.ndarray | None = None  # (bars, points, d): displacements at equal steps from end to end
+
+    def curves(self, pieces: int | None = None) -> np.ndarray:
+        straight = Scene(self.patch, self.basis, self.places).curves(pieces)
+        if self.moved is None or self.along_bars is None:
+            return straight
+        known, wanted = (np.linspace(-1, 1, x.shape[1]) for x in (self.along_bars, straight))
+        return straight + np.vander(wanted, len(known)) @ np.linalg.inv(np.vander(known)) @ self.along_bars
 
 
 def draw_buckling(
@@ -67,24 +82,27 @@ def draw_buckling(
         check_picture_path(path)
     cell = cell_of(lattice)
     point, vector = checked_point(cell, values), stress_vector(cell.kinematics, stress)
-    angles, fine = checked_view(cell, view), segmented(refine(cell, _SEGMENTS))
-    if sum(fine.freedoms) > _MOST_UNKNOWNS:
-        raise OutOfReach(f"{cell.name} is too large for a picture of its buckling. Take its smallest cell.")
+    angles, refined = checked_view(cell, view), _refined(cell)
     kernels = load(lattice_of(cell))
     mode = _finite_mode(cell, kernels, vector, point)
 
-    whole = make_patch(cell, point, _usual_cells(cell) if cells is None else cells)
-    rest = scene_at(fine, _cut(whole, cell), point)
-    q = mode.q
+    rest, q = scene_at(cell, make_patch(cell, point, cells), point), mode.q
     if mode.direction.any():
-        q = mode.direction * 2 * np.pi / np.ptp(rest.places @ mode.direction)
+        q = mode.direction * 2 * np.pi / max(np.ptp(rest.places @ mode.direction), 4 * rest.length)
     tensions = MemberRows(description_of(kernels)).take(kernels.forces_under(vector, **point), "stretch")
-    shifts = SegmentedProblem(refine(cell, _SEGMENTS), point).mode(q, tensions, float(mode.factor))
+    shifts = SegmentedProblem(refined, point).mode(q, tensions, float(mode.factor))
+    scene = _buckled(rest, refined, Motion(segmented(refined), "", shifts, q=q))
     when = f"buckles at {mode.factor:.4g} times that" if mode.factor else "buckles at once"
-    caption = f"{when}, {mode_text(cell, point, mode).partition(', or ')[0]}"
-    moved = plain_to_see(rest, Motion(fine, "the mode", shifts, q=q)).real
-    title = f"{cell.name} under {stress_text(cell.kinematics, vector)}: {caption}"
-    return render([Frame(replace(rest, moved=moved), title)], angles, (), path, False)
+    how = mode_text(mode).replace(", ", ",\N{NO-BREAK SPACE}")
+    title = f"{cell.name} under {stress_text(cell.kinematics, vector)}: {when}, {how}"
+    return render([Frame(scene, title)], angles, (), path, False)
+
+
+def _refined(cell: Cell) -> Cell:
+    for count in _SEGMENTS:
+        if sum(segmented(refine(cell, count)).freedoms) <= _MOST_UNKNOWNS:
+            return refine(cell, count)
+    raise OutOfReach(f"{cell.name} is too large for a picture of its buckling. Take its smallest cell.")
 
 
 def _finite_mode(cell: Cell, kernels: Kernels, stress: np.ndarray, point: Mapping[str, float]) -> Mode:
@@ -96,22 +114,27 @@ def _finite_mode(cell: Cell, kernels: Kernels, stress: np.ndarray, point: Mappin
     return mode
 
 
-def _usual_cells(cell: Cell) -> list[int] | None:
-    """In 2D, the usual window. In 3D, two cells or more along each translation, so that a pattern shows."""
-    if cell.dimension < 3:
-        return None
-    return [int(np.clip(round((_STRUTS / len(cell.members)) ** (1 / 3)), 2, 3))] * 3
+def _buckled(rest: Scene, cell: Cell, motion: Motion) -> Scene:
+    """`motion` is that of `cell` once it is segmented, whose new nodes follow the others, beam by beam."""
+    patch, d, origin = rest.patch, rest.dimension, np.zeros(rest.dimension)
+    moved = motion.at(patch.nodes, rest.places, origin)
+    inner_counts = np.array([member.segments - 1 for member in cell.members])
+    first_inner = len(cell.positions) + np.cumsum(inner_counts) - inner_counts
+    steps = np.linspace(0, 1, inner_counts.max() + 2)
+    start, end = (moved[sites, None, :d] for sites in patch.bars.T)
+    along = start + (end - start) * steps[:, None]
+    beams = inner_counts[patch.members] > 0
+    for number, step in enumerate(steps[1:-1]):
+        places = rest.places[patch.bars[beams, 0]] + step * rest.chords[beams]
+        along[beams, number + 1] = motion.at(first_inner[patch.members[beams]] + number, places, origin)[
+            :, :d
+        ]
 
-
-def _cut(patch: Patch, cell: Cell) -> Patch:
-    """The same piece of the lattice, with its beams cut as `segmented` cuts them."""
-    counts = np.array([_SEGMENTS if member.record.has_section else 1 for member in cell.members])
-    first, fine = np.cumsum(counts) - counts, segmented(refine(cell, _SEGMENTS))
-    copies = []
-    for index, (start, _) in zip(patch.members.tolist(), patch.bars):
-        shift = patch.cells[start] - cell.members[index].cells[0]
-        for number in range(first[index], first[index] + counts[index]):
-            segment = fine.members[number]
-            ends = zip(segment.nodes, (shift + segment.cells).tolist())
-            copies.append((number, tuple((node, *offset) for node, offset in ends)))
-    return patch_of(fine, copies, patch.box)
+    phase = np.exp(-0.5j * np.angle((along**2).sum()))  # at which the members are farthest out
+    moved, along = (phase * moved).real, (phase * along).real
+    lengths = np.linalg.norm(rest.chords, axis=1, keepdims=True)
+    slopes = np.linalg.norm(np.diff(along, axis=1), axis=2) / (steps[1] * lengths)
+    size = max(np.abs(along).max() / (_LARGEST_SHIFT[d] * rest.length), slopes.max() / _LARGEST_SLOPE)
+    return _BuckledScene(
+        patch, rest.basis, rest.places, moved / size, rest.diameters, along_bars=along / size
+    )

@@ -23,7 +23,7 @@ from ..runtime.errors import InputError, gathered_warnings, warn
 from ..runtime.grids import real_array
 from ..runtime.kernels import Kernels, library_of
 from ..runtime.strength.statics import Statics
-from .failure import Limits, repeat_warnings
+from .failure import Limits, factor_text, repeat_warnings
 from .stresses import StressLike, stress_or_compression, stress_text
 
 if TYPE_CHECKING:
@@ -66,9 +66,10 @@ class DensityScaling:
     def __str__(self) -> str:
         rows = [["lattice", "density", "stiffness", "first yield", "buckling"]]
         shown = np.unique(np.linspace(0, len(self.densities) - 1, 3).round().astype(int))
-        for name, *curves in zip(self.names, self.stiffness, self.first_yield, self.buckling):
+        for name, stiffness, *curves in zip(self.names, self.stiffness, self.first_yield, self.buckling):
             for index in shown:
-                rows.append([name, *(f"{curve[index]:.4g}" for curve in (self.densities, *curves))])
+                sizes = f"{self.densities[index]:.4g}", f"{stiffness[index]:.4g}"
+                rows.append([name, *sizes, *(factor_text(curve[index]) for curve in curves)])
         return "\n".join([f"under {self.load}", *aligned(rows)])
 
 
