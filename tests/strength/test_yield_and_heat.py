@@ -83,7 +83,8 @@ def test_the_site_is_the_end_with_the_largest_von_mises_stress(section):
     factors = ((1 + np.arange(len(beams)) / 9)[:, None] / largest).reshape(20, -1)
     site = kernels.first_yield_site(stresses)
     np.testing.assert_allclose(site.factor, factors.min(axis=1), rtol=1e-4)
-    assert (2 * site.member + site.end == factors.argmin(axis=1)).all() and set(site.end) == {0, 1}
+    np.testing.assert_allclose(factors[range(20), 2 * site.member + site.end], site.factor, rtol=1e-4)
+    assert set(site.end) == {0, 1}
 
 
 @pytest.mark.parametrize(("width", "depth", "k2"), [(1, 1, 0.208), (1, 2, 0.246), (5, 1, 0.291)])

@@ -32,7 +32,7 @@ class Buckling(NamedTuple):
 def strut_tensions(call: Call, stress: np.ndarray, remarks: Remarks) -> np.ndarray:
     """Each member's, (…, members), as the geometric stiffness takes them."""
     statics = Statics(call)
-    forces = statics.forces(stress, remarks)
+    forces = statics.forces(stress, remarks, needs_moments=False)
     forces = without_loaded_joints(forces, statics.rows, remarks, "geometric stiffness")
     return statics.rows.take(forces, "stretch")
 

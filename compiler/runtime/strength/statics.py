@@ -113,15 +113,20 @@ class Statics:
         parts = np.concatenate([np.abs(x).max(axis=-1, initial=0) for x in projectors], axis=-1)
         return (parts > self._tolerance[..., None]) & self.is_regular[..., None]
 
-    def forces(self, stress: np.ndarray, remarks: Remarks) -> np.ndarray:
-        """The `member_forces` (…, rows) under `stress`, or NaN. Those that are mere rounding are zero."""
+    def forces(self, stress: np.ndarray, remarks: Remarks, needs_moments: bool = True) -> np.ndarray:
+        """The `member_forces` (…, rows) under `stress`, or NaN. Those that are mere rounding are zero.
+
+        Without `needs_moments`, it passes over beams' moments that statics leaves open.
+        """
         right = np.zeros((*stress.shape[:-1], self.S0.shape[-1]))
         right[..., : stress.shape[-1]] = stress
         state = self.solve(right)
         forces = _times(self.S0, state.fields)
         if self.undetermined()[..., self._free :].any():
-            remarks.note(_INDETERMINATE)
-            forces = self._evenly_shared(forces)
+            forces, is_open = self._evenly_shared(forces)
+            is_needed = needs_moments | self.rows.is_force | ~self.rows.is_strut[self.rows.member]
+            if (is_open & is_needed).any():
+                remarks.note(_INDETERMINATE)
         arms = np.where(self.rows.is_force, 1, self.reach)
         largest = (np.abs(forces) / arms).max(axis=-1, keepdims=True)
         noise = _DEPENDENT * largest * arms + 4 * _ROUNDING * _times(np.abs(self.S0), np.abs(state.fields))
@@ -129,15 +134,16 @@ class Statics:
         remarks.fail(failed, WORKS_ON_A_MECHANISM)
         return np.where(failed[..., None], np.nan, np.where(np.abs(forces) <= noise, 0, forces))
 
-    def _evenly_shared(self, forces: np.ndarray) -> np.ndarray:
-        """Less the idle self-stress that leaves the least energy, if the rigid members were alike."""
+    def _evenly_shared(self, forces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The forces that would have the least energy in equal members; and which of them were open."""
         lengths = self.lengths[..., self.rows.member] / self.reach
         weights = np.sqrt(lengths) / np.where(self.rows.is_force, 1, self.reach)
         unit_stresses = self.S0[..., self._free :] * self._scales[..., None, self._free :]
         idle = np.nan_to_num(weights[..., None] * unit_stresses @ self._idle_stresses)
         shapes, values, _ = np.linalg.svd(idle, full_matrices=False)
         shapes = shapes * (values > _NO_WORK)[..., None, :]
-        return forces - _times(shapes, _times(shapes.mT, weights * forces)) / weights
+        is_open = np.abs(shapes).max(axis=-1) > _NO_WORK
+        return forces - _times(shapes, _times(shapes.mT, weights * forces)) / weights, is_open
 
 
 def without_loaded_joints(forces: np.ndarray, rows: MemberRows, remarks: Remarks, lacks: str) -> np.ndarray:
