@@ -19,6 +19,7 @@ SECTIONS = (
     "explorer",
     "constants",
     "samples",
+    "buckling",
 )
 ON_REQUEST = ("large_sweep",)
 

@@ -14,7 +14,7 @@ from ..lattice.settings import checked_point
 from ..present.wording import aligned, at_point
 from ..progress import progress
 from ..runtime.errors import InputError, gathered_warnings
-from .failure import Limits, factor_text, repeat_warnings
+from .failure import Limits, factor_text, repeat_warnings, warn_of_thickness
 from .stresses import StressLike, stress_label, stress_vector
 
 if TYPE_CHECKING:
@@ -107,6 +107,7 @@ def failure_envelope(
         raise InputError("the two stresses must span a plane, so neither may be a multiple of the other")
     limits = Limits(load(lattice_of(cell)))
     limits.warn_of_unknowns()
+    warn_of_thickness(cell, point)
     with gathered_warnings() as messages:
         angles, factors = _traced(limits, plane, point)
     repeat_warnings(cell.name, messages, np.isnan(factors).all(axis=0), "rays")

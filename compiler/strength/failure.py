@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.density import beam_theory_remark
 from ..lattice.cell import Cell
 from ..present.wording import at_point
 from ..runtime.calls import Call, Keyword
@@ -69,6 +70,11 @@ def repeat_warnings(name: str, messages: Sequence[str], is_lost: np.ndarray, poi
     if reasons:
         count = f"{np.count_nonzero(is_lost)} of {len(is_lost)} {points}"
         warn(f"{name}: NaN at {count}. {' '.join(reasons)}", CriticalValueWarning)
+
+
+def warn_of_thickness(cell: Cell, point: Mapping[str, float]) -> None:
+    if remark := beam_theory_remark(cell, point):
+        warn(f"{cell.name}: {remark}")
 
 
 def factor_text(factor: float) -> str:
@@ -146,6 +152,7 @@ class Failure:
 
 def failure_at(cell: Cell, kernels: Kernels, stress: np.ndarray, point: Mapping[str, float]) -> Failure:
     limits = Limits(kernels)
+    warn_of_thickness(cell, point)
     with gathered_warnings() as messages:
         site, mode = limits.site(stress, point), limits.mode(stress, point)
     for message in dict.fromkeys(messages):

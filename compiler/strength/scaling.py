@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.density import has_density
+from ..analysis.density import has_density, relative_densities
 from ..api import LatticeLike, cell_of, lattice_of, load
 from ..lattice.cell import Cell, Member, Parameter
 from ..lattice.expression import ONE, RIGID, Expr
@@ -18,6 +18,7 @@ from ..lattice.parser import normal_name, to_expression, unknown
 from ..lattice.settings import checked_point
 from ..present.wording import aligned
 from ..progress import progress
+from ..runtime.beam_theory import thickness_remark
 from ..runtime.calls import Call, Keyword
 from ..runtime.errors import InputError, gathered_warnings, warn
 from ..runtime.grids import real_array
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 USUAL_DENSITIES = np.geomspace(0.001, 0.1, 41)
-_STOUT = 0.2  # a relative density at which beam theory is far off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,8 +137,8 @@ def _checked_densities(densities: ArrayLike | None) -> np.ndarray:
     wanted = USUAL_DENSITIES if densities is None else np.atleast_1d(real_array(densities, "densities"))
     if wanted.ndim != 1 or not len(wanted) or not ((wanted > 0) & (wanted <= 1)).all():
         raise InputError("the densities are a list of numbers above 0, and at most 1")
-    if wanted.max() > _STOUT:
-        warn(f"beam theory is rough at relative densities above {_STOUT}, where a solid part is stiffer")
+    if remark := thickness_remark(wanted):
+        warn(remark)
     return np.sort(wanted)
 
 
@@ -150,8 +150,8 @@ def _curves(cell: Cell, point: Mapping[str, float], stress: np.ndarray, densitie
     factor = to_expression(name, {name: 1.0})
     members = tuple(_thickened(member, factor, cell.dimension) for member in cell.members)
     scalable = replace(cell, parameters=(*cell.parameters, Parameter(name, ONE)), members=members)
-    kernels = load(lattice_of(scalable), "solve")
-    values = {**point, name: (densities / kernels.relative_density(**point)) ** (1 / (cell.dimension - 1))}
+    kernels = load(lattice_of(scalable), "direct")
+    values = {**point, name: (densities / relative_densities(cell, point)) ** (1 / (cell.dimension - 1))}
     limits = Limits(kernels)
     limits.warn_of_unknowns()
     with gathered_warnings() as messages:

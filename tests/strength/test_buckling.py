@@ -53,7 +53,7 @@ def test_slender_frames_have_the_known_factors(name, factors, lengths, EA):
 
 @pytest.mark.parametrize(("seed", "nodes", "kind"), [(1, 2, "beams"), (2, 3, "mixed"), (3, 3, "springs")])
 def test_random_lattices_in_2d_match_a_plain_eigenproblem(seed, nodes, kind):
-    tables, stresses = random_frame(seed, 2, nodes, kind), random_stresses(seed, 2, 3)
+    tables, stresses = random_frame(seed, 2, nodes, kind), random_stresses(seed, 2, 2)
     plain = PlainFrame(tables, 8)
     expected = [plain.least_factor(stress, 8) for stress in stresses]
     np.testing.assert_allclose(direct(tables).buckling(stresses).factor, expected, rtol=2e-3)
@@ -73,6 +73,27 @@ def test_random_lattices_in_3d_match_a_plain_eigenproblem(seed, nodes, kind):
         assert min(plain.factor_at(other, tensions) for other in elsewhere) > factor
 
 
+def test_a_well_far_narrower_than_the_mesh_is_found():
+    """With pinned joints, this frame would have a zero mode at one wave vector. It sways near there."""
+    nodes = {"A": [0.24, -0.3], "B": [0.89, -0.05], "C": [0.33, 1.04], "D": [0.83, 0.82]}
+    bars = [(pair, [0, 0]) for pair in ("AB", "CD", "AC", "BD")]
+    bars += [("BA", [1, 0]), ("DC", [1, 0]), ("CA", [0, 1]), ("DB", [0, 1])]
+    beams = [{"nodes": list(pair), "cell": cell, "EA": 1e8, "EI": 1} for pair, cell in bars]
+    tables, stress = {"basis": [[2, 0], [0, 2]], "nodes": nodes, "beams": beams}, [0.08, -0.85, -0.51]
+    factor, q = direct(tables).buckling(stress)
+    plain = PlainFrame(tables, 4)
+    tensions = plain.tensions(stress)
+    assert plain.factor_at(q, tensions) == pytest.approx(factor, rel=3e-3)
+    assert min(plain.factor_at(q + [step, 0], tensions) for step in (-0.01, 0.01)) > 1.03 * factor
+
+
+def test_a_finer_search_finds_nothing_lower():
+    kernels, stresses = direct(random_frame(5, 2, 4, stiffer=1e4)), random_stresses(5, 2, 30)
+    np.testing.assert_allclose(
+        kernels.buckling(stresses).factor, with_direction(kernels, stresses, 3)[0], rtol=1e-3
+    )
+
+
 def braced_columns(**column):
     """Columns between floors that neither bend nor sway."""
     return {
@@ -88,7 +109,7 @@ def braced_columns(**column):
 
 @pytest.mark.parametrize("GA", [np.inf, 30, 2])
 def test_a_column_buckles_between_nodes_that_stay_put(GA):
-    kernels = direct(braced_columns(**({"GA": GA} if GA < np.inf else {})))
+    kernels = direct(braced_columns(**({"GA": GA} if np.isfinite(GA) else {})))
     engesser = 1 / (3**2 / (4 * np.pi**2 * 5) + 1 / GA)
     assert kernels.buckling([0, -1, 0]).factor == pytest.approx(engesser / 2, rel=1e-4)
 

@@ -41,6 +41,10 @@ def test_one_stress_gives_both_factors_and_the_first(cli, octet):
         assert text.endswith(verdict + "\n")
 
 
+def test_thick_beams_come_with_a_warning(cli):
+    assert "beyond beam theory" in cli("strength", "octet", "--material", MATERIAL, "radius=0.1").stderr
+
+
 def test_it_draws_the_pattern_and_says_what_is_not_known(cli, tmp_path):
     done = cli("strength", "square_frame", "-o", "pattern.png", "--cells", "3")
     assert "not known: beam 1 (A-A) has no [section]" in done.stdout and "first." not in done.stdout
