@@ -60,10 +60,7 @@ def test_a_honeycomb_yields_in_bending_as_gibson_and_ashby_say():
 )
 def test_the_site_is_the_end_with_the_largest_von_mises_stress(section):
     tables = compiler.read("reentrant_3d").fix(alpha=-0.4).to_dict()
-    beams = [
-        {"nodes": x["nodes"], "cell": x["cell"], "material": {"strength": 1 + i / 9}}
-        for i, x in enumerate(tables["beams"])
-    ]
+    beams = [x | {"material": {"strength": 1 + i / 9}} for i, x in enumerate(tables["beams"])]
     kernels = direct(tables | {"beams": beams, "section": section, "material": {"E": 1, "nu": 0.3}})
     stresses = np.random.default_rng(0).normal(size=(20, 6))
     forces = kernels.member_forces(np.linalg.solve(kernels.K0(), stresses.T).T)
