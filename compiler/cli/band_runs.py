@@ -5,11 +5,14 @@ import math
 
 import numpy as np
 
+from ..analysis.density import beam_theory_remark
 from ..api import cell_of
 from ..lattice.settings import checked_point
 from ..lattice.values import constant
 from ..progress import note
-from ..runtime.errors import InputError
+from ..runtime.errors import InputError, warn
+from ..runtime.tensors import MAX_ORDER
+from ..runtime.waves.lowest import checked_count
 from ..waves.band_plots import BandPicture, plot_bands, plot_gap_map
 from ..waves.band_structure import ANGULAR, HERTZ, BandStructure, FrequencyUnit
 from ..waves.frequencies import default_count, has_beams, warn_of_assumed_mass, whole_kernels
@@ -29,7 +32,17 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("-o and --dos-output need different files")
     request = request_from(arguments)
     checked_mesh(arguments.mesh, request.lattice.period, 0)
+    if arguments.count is not None:
+        checked_count(arguments.count)
+    if arguments.order is not None and (arguments.no_model or not arguments.plot or request.axes):
+        raise InputError("--order is that of the model's curves, which only a --plot of the bands shows")
+    if arguments.order not in (None, *range(0, MAX_ORDER + 1, 2)):
+        raise InputError(f"--order must be an even number from 0 to {MAX_ORDER}, not {arguments.order}")
     warn_of_assumed_mass(cell_of(request.lattice))
+    if remark := beam_theory_remark(
+        cell_of(request.lattice), {**request.lattice.parameters, **request.values}
+    ):
+        warn(f"{request.lattice.name}: {remark}")
     unit = HERTZ if arguments.hz else ANGULAR
     (_over_grid if request.axes else _along_path)(arguments, request, unit)
 
@@ -41,7 +54,16 @@ def _along_path(arguments: argparse.Namespace, request: Request, unit: Frequency
     has_segments = arguments.segments is not None or any(member.segments > 1 for member in cell.members)
     in_segments = has_beams(cell) and has_segments and arguments.count is None
     point = checked_point(cell, request.fixed)
-    bands = BandStructure(request.lattice, point, path, arguments.mesh, arguments.count, in_segments)
+    bands = BandStructure(
+        request.lattice,
+        point,
+        path,
+        arguments.mesh,
+        arguments.count,
+        in_segments,
+        arguments.method,
+        arguments.order,
+    )
     with_gaps, with_states = not arguments.no_gaps, bool(arguments.dos or arguments.dos_output)
     in_npz = (arguments.output or "").lower().endswith(".npz")
     if arguments.plot:
@@ -82,7 +104,7 @@ def _over_grid(arguments: argparse.Namespace, request: Request, unit: FrequencyU
             raise InputError(
                 f"--{option.replace('_', '-')} is for one lattice. With a grid, `bands` gives the gaps alone."
             )
-    cell, kernels = cell_of(request.lattice), whole_kernels(request.lattice)
+    cell, kernels = cell_of(request.lattice), whole_kernels(request.lattice, arguments.method)
     gaps = find_gaps(kernels, cell, request.values, arguments.mesh, arguments.count)
     if arguments.plot:
         plot_gap_map(arguments.plot, f"Band gaps of {request.title}", request.axes, gaps, unit)

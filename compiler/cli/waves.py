@@ -2,6 +2,7 @@
 
 import argparse
 
+from ..packaging.cache import METHODS
 from .options import Commands, add_command, add_lattice_arguments
 
 
@@ -39,6 +40,13 @@ def register(commands: Commands) -> None:
     bands.add_argument("--hz", action="store_true", help="frequencies in Hz, f = ω/2π, in tables and plots")
     bands.add_argument("--max-frequency", metavar="OMEGA", help="the top of the plot; with --hz, in Hz")
     bands.add_argument("--no-gaps", action="store_true", help="skip the search for gaps")
+    bands.add_argument("--method", choices=METHODS, default="auto", help="default: auto")
+    bands.add_argument(
+        "--order",
+        type=int,
+        metavar="N",
+        help="of the model in the plot (default: 2, or what the lattice needs)",
+    )
     bands.add_argument("--no-model", action="store_true", help="leave the homogenized model out of the plot")
     scan.add_argument(
         "--edge", metavar="K", help="the reciprocal coordinate along the edges, or two in 3D (default: 0.2)"

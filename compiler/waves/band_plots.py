@@ -64,7 +64,7 @@ def plot_bands(file: str, bands: BandStructure, picture: BandPicture) -> None:
         if picture.states:
             _draw_states(panels[1], bands.states, ceiling, factor)
         figure.legend(
-            handles.values(), handles.keys(), loc="outside lower center", ncols=2 + len(handles) % 2
+            handles.values(), handles.keys(), loc="outside lower center", ncols=3 if len(handles) <= 3 else 2
         )
 
 
@@ -99,7 +99,7 @@ def _draw_lines(axes: Axes, bands: BandStructure, factor: float) -> dict[str, Ar
 def _draw_sides(axes: Axes, bands: BandStructure, sides: np.ndarray, factor: float) -> PathCollection:
     from matplotlib.colors import LinearSegmentedColormap
 
-    palette = LinearSegmentedColormap.from_list("sides", [BLUE, BLUE, "#bbbbbb", ORANGE, ORANGE])
+    palette = LinearSegmentedColormap.from_list("sides", [BLUE, BLUE, GREY, ORANGE, ORANGE])
     distance = np.broadcast_to(bands.path.distance[:, None], sides.shape)
     shown = np.isfinite(sides)
     distance, height, side = distance[shown], factor * bands.omega[shown], sides[shown]
@@ -127,9 +127,9 @@ def _draw_model(axes: Axes, bands: BandStructure, factor: float, colour: str) ->
             is_regular = _on_their_branches((~np.isinf(model)).sum(axis=1))
             shown = np.where(is_regular[:, None], factor * model, np.nan)
             lines = axes.plot(
-                bands.path.distance[part], shown, color=colour, lw=1.6, dashes=(3, 1.6), zorder=4
+                bands.path.distance[part], shown, color=colour, lw=1.6, dashes=(3, 1.6), zorder=2.5
             )
-            handles["homogenized model"] = lines[0]
+            handles[f"homogenized model, order {bands.order}"] = lines[0]
     return handles
 
 
@@ -169,7 +169,7 @@ def _draw_states(axes: Axes, states: DensityOfStates, ceiling: float, factor: fl
     seen = density[(height <= factor * ceiling) & (density > 0)]
     # A flat band's spike would dwarf the rest.
     axes.set_xlim(0, min(1.05 * seen.max(), 2.5 * np.quantile(seen, 0.95)) if len(seen) else 1)
-    axes.locator_params(axis="x", nbins=3)
+    axes.locator_params(axis="x", nbins=2)
     axes.set_title("density of states", fontsize=9)
 
 
@@ -198,6 +198,7 @@ def plot_gap_map(
                 figure.legend(loc="outside right upper", title="bands")
             axes.set(ylabel=label, ylim=(0, 1.1 * factor * highest), xlim=(x[0], x[-1]))
         axes.set_xlabel(plain(names[0]))
+        axes.locator_params(axis="x", nbins=5)
         axes.set_title(plain(title), fontsize=10, wrap=True)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..api import Lattice, cell_of
 from ..runtime.errors import InputError
+from ..runtime.kernels import Kernels
 from .frequencies import BandSource, default_count, has_beams, wave_kernels, whole_kernels
 from .paths import BandPath
 from .sides import sides_of_states
@@ -44,6 +45,7 @@ class BandStructure:
         asked_count: how many of the lowest bands to take, or None for the default.
         in_segments: whether the bands along the path are those of the beams' segments. Gaps and the density
             of states are always those of continuous beams.
+        asked_order: of the homogenized model; None for 2, or more if the lattice's soft branches need it.
     """
 
     lattice: Lattice
@@ -52,6 +54,8 @@ class BandStructure:
     mesh: int | None = None
     asked_count: int | None = None
     in_segments: bool = False
+    method: str = "auto"
+    asked_order: int | None = None
 
     @property
     def count(self) -> int:
@@ -62,13 +66,21 @@ class BandStructure:
     def is_continuous(self) -> bool:
         return has_beams(cell_of(self.lattice)) and not self.in_segments
 
+    @property
+    def order(self) -> int:
+        return max(2, self._kernels.model_order) if self.asked_order is None else self.asked_order
+
+    @cached_property
+    def _kernels(self) -> Kernels:
+        return whole_kernels(self.lattice, self.method)
+
     @cached_property
     def _whole(self) -> BandSource:
-        return BandSource(whole_kernels(self.lattice), self.count)
+        return BandSource(self._kernels, self.count)
 
     @cached_property
     def _source(self) -> BandSource:
-        return BandSource(wave_kernels(self.lattice), None) if self.in_segments else self._whole
+        return BandSource(wave_kernels(self.lattice, self.method), None) if self.in_segments else self._whole
 
     @cached_property
     def omega(self) -> np.ndarray:
@@ -102,13 +114,11 @@ class BandStructure:
     @cached_property
     def gaps(self) -> BandGaps:
         cell = cell_of(self.lattice)
-        return find_gaps(whole_kernels(self.lattice), cell, self.point, self.mesh, self.asked_count)
+        return find_gaps(self._kernels, cell, self.point, self.mesh, self.asked_count)
 
     @cached_property
     def states(self) -> DensityOfStates:
-        return find_states(
-            whole_kernels(self.lattice), cell_of(self.lattice), self.point, self.count, self.mesh
-        )
+        return find_states(self._kernels, cell_of(self.lattice), self.point, self.count, self.mesh)
 
     @cached_property
     def sides(self) -> np.ndarray | None:
@@ -122,7 +132,8 @@ class BandStructure:
         """The homogenized model's branches, (points, branches). They are NaN away from Γ."""
         rows = reciprocal(cell_of(self.lattice).geometry(self.point)[0])
         near = np.linalg.norm(self.path.q, axis=1) <= _MODEL_REACH * np.linalg.norm(reduction(rows)[0] @ rows)
-        branches = whole_kernels(self.lattice).model_bands(self.path.q[near], order=2, **self.point)
+        kernels = self._kernels if self.order <= 2 else whole_kernels(self.lattice, self.method, self.order)
+        branches = kernels.model_bands(self.path.q[near], order=self.order, **self.point)
         model = np.full((len(near), branches.shape[1]), np.nan)
         model[near] = branches
         return model

@@ -59,14 +59,15 @@ def warn_of_assumed_mass(cell: Cell) -> None:
         warn(assumed_mass_text(cell.name))
 
 
-def wave_kernels(lattice: LatticeLike) -> Kernels:
+def wave_kernels(lattice: LatticeLike, method: str = "auto", order: int = 2) -> Kernels:
     """A large cell's bands run in an engine either way, so nothing is compiled for it."""
-    return load(lattice, "direct" if band_count(cell_of(lattice)) > MAX_COMPILED_ORDER else "auto")
+    is_large = band_count(cell_of(lattice)) > MAX_COMPILED_ORDER
+    return load(lattice, "direct" if method == "auto" and is_large else method, order)
 
 
-def whole_kernels(lattice: LatticeLike) -> Kernels:
+def whole_kernels(lattice: LatticeLike, method: str = "auto", order: int = 2) -> Kernels:
     """Without segments, which continuous beams do not need."""
-    return wave_kernels(lattice_of(refine(cell_of(lattice), 1)))
+    return wave_kernels(lattice_of(refine(cell_of(lattice), 1)), method, order)
 
 
 class BandSource:

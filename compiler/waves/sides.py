@@ -5,14 +5,15 @@ import numpy as np
 from ..runtime.waves.bloch import CHUNK_ENTRIES, Rows, adjoint
 from .frequencies import BandSource, Values
 
-_COINCIDENT = 2e-4  # of the highest frequency: a plot shows such states as one
-_THIN = 1e-9  # of the cell's length: a body no thicker has no sides
+_COINCIDENT, _CLOSE = 1e-6, 0.01  # differences of frequency, relative to the highest
+_APART = 0.55  # twins combine into states this far from the middle; standing waves of the bulk reach 0.41
+_LEVEL = 1e-9  # of the cell's length: nodes this close in height lie in one layer
 
 
 def sides_of_states(source: BandSource, q: np.ndarray, point: Values) -> np.ndarray | None:
     """Each state's centre of kinetic energy across the body, (vectors, bands), from -1 to 1 at its two faces.
 
-    The direction is the first in which the lattice does not repeat. None if the body has no thickness there.
+    The direction is the first in which the lattice does not repeat. None if nothing lies between the faces.
     """
     rows = source.rows(point)
     heights = _heights(rows)
@@ -35,7 +36,8 @@ def _heights(rows: Rows) -> np.ndarray | None:
     if axis == rows.basis.shape[-1]:
         return None
     nodes, ends = rows.positions[0, :, axis], t.first_end[t.elastic :]
-    if np.ptp(nodes) <= _THIN * np.abs(rows.basis).max():
+    layers = 1 + np.count_nonzero(np.diff(np.sort(nodes)) > _LEVEL * np.abs(rows.basis).max())
+    if layers < 3:
         return None
     centres = nodes[t.end_nodes[ends]] - rows.offsets[0, ends, axis]
     return 2 * (centres - nodes.min()) / np.ptp(nodes) - 1
@@ -44,12 +46,14 @@ def _heights(rows: Rows) -> np.ndarray | None:
 def _centres(omega: np.ndarray, height: np.ndarray) -> np.ndarray:
     """`height` is a matrix between the states. Coincident ones are combined so as to lie farthest apart.
 
-    Otherwise the twin states on the edges of a symmetric strip would each lie on both.
+    So are twins, the even and the odd state on the edges of a symmetric strip, which each lie on both.
     """
     finite = np.flatnonzero(np.isfinite(omega))
     centres = np.full(len(omega), np.nan)
     centres[finite] = height.diagonal().real[finite]
-    breaks = np.flatnonzero(np.diff(omega[finite]) > _COINCIDENT * omega[finite].max(initial=0)) + 1
+    steps, highest = np.diff(omega[finite]), omega[finite].max(initial=0)
+    are_twins = (steps <= _CLOSE * highest) & (np.abs(height.diagonal(1)[: len(steps)]) > _APART)
+    breaks = np.flatnonzero((steps > _COINCIDENT * highest) & ~are_twins) + 1
     for group in np.split(finite, breaks):
         if len(group) > 1:
             centres[group] = np.linalg.eigvalsh(height[np.ix_(group, group)])

@@ -95,7 +95,7 @@ def band_gaps(
 def search_text(count: int, converged: np.ndarray, symbol: str = "ω", unit: str = "") -> str:
     """How far a search went, for values of `converged` of which some are finite."""
     low, high = converged[np.isfinite(converged)].min(), converged[np.isfinite(converged)].max()
-    reach = f"{low:.4g}{unit}" if low == high else f"{low:.4g} to {high:.4g}{unit}, depending on the point"
+    reach = f"{low:.4g}{unit}" if low == high else f"{low:.4g}{unit} at least"
     return (
         f"The lowest {counted(count, 'band')}, converged to {ACCURACY:.1%}, reach up to {symbol} = {reach}. "
         "Gaps from there on were not searched."
