@@ -1,11 +1,11 @@
 """The points of a sweep, and the blocks that they are cut into."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..runtime.errors import InputError
 from ..runtime.grids import Shape, real_array
@@ -35,31 +35,68 @@ class Span:
 
 
 Axis = np.ndarray | Span
+GridLike = ArrayLike | Sequence[float | str] | Span
+Values = dict[str, np.ndarray | float]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """All combinations of the `axes`, the last one running fastest, at the `fixed` values."""
+    """All combinations of the `axes`, the last one running fastest, at the `fixed` values.
+
+    If they are `paired`, the axes are equally long and lie side by side: the grid is a list of points.
+    """
 
     axes: dict[str, Axis]
     fixed: dict[str, float]
+    paired: bool = False
 
     @property
     def shape(self) -> Shape:
-        return tuple(map(len, self.axes.values()))
+        lengths = tuple(map(len, self.axes.values()))
+        return (max(lengths, default=1),) if self.paired else lengths
 
     @property
     def points(self) -> int:
         return math.prod(self.shape)
 
-    def values(self, block: Block) -> dict[str, Any]:
+    def values(self, block: Block) -> Values:
         """The parameters on a block, as arrays that broadcast against each other."""
+        if self.paired:
+            return {**{name: axis[block[0]] for name, axis in self.axes.items()}, **self.fixed}
         parts = [axis[part] for axis, part in zip(self.axes.values(), block)]
-        return dict(zip(self.axes, np.ix_(*parts))) | self.fixed
+        return {**dict(zip(self.axes, np.ix_(*parts))), **self.fixed}
+
+    def at(self, flat: np.ndarray) -> "Grid":
+        """The list of the points that have these numbers."""
+        places = (
+            [flat] * len(self.axes) if self.paired or not self.axes else np.unravel_index(flat, self.shape)
+        )
+        return Grid({name: axis[at] for (name, axis), at in zip(self.axes.items(), places)}, self.fixed, True)
+
+    def probes(self, most: int) -> Values:
+        """All the points, or else about `most` of them, among which each parameter has its extremes."""
+        if self.points <= most:
+            return self.values((slice(None),) * len(self.shape))
+        generator, extremes = np.random.default_rng(0), [_extremes(axis) for axis in self.axes.values()]
+        if self.paired:
+            flat = np.append(extremes, generator.integers(self.points, size=most))
+        else:
+            # Corners of the grid, and then points within it.
+            places = [
+                np.append(generator.choice(ends, most // 2), generator.integers(size, size=most // 2))
+                for ends, size in zip(extremes, self.shape)
+            ]
+            flat = np.ravel_multi_index(places, self.shape)
+        return self.at(flat).values((slice(None),))
 
     def point(self, flat: int) -> dict[str, float]:
         block = tuple(slice(index, index + 1) for index in np.unravel_index(flat, self.shape))
         return {name: np.asarray(value).item() for name, value in self.values(block).items()}
+
+
+def _extremes(axis: Axis) -> list[int]:
+    """The places of its least and its greatest value, in either order."""
+    return [0, len(axis) - 1] if isinstance(axis, Span) else [int(axis.argmin()), int(axis.argmax())]
 
 
 @dataclass(frozen=True)
@@ -102,28 +139,32 @@ class Tiling:
         return int(np.ravel_multi_index(starts, self.shape)) if starts else 0
 
 
-def checked_grid(cell: Cell, grids: Mapping[str, Any] | None) -> Grid:
+def checked_grid(cell: Cell, grids: Mapping[str, GridLike] | None, paired: bool = False) -> Grid:
     """The grid of what the user gave, with every value in its parameter's range."""
-    if grids is not None and not isinstance(grids, Mapping):
+    if grids is not None and not hasattr(grids, "keys"):
         raise InputError(f'the grids must be a dict, such as {{"k": [1, 2]}}; not a {type(grids).__name__}')
-    grid = Grid({}, {})
-    for key, given in (grids or {}).items():
+    grid = Grid({}, {}, bool(paired))
+    for key, given in dict({} if grids is None else grids).items():
         parameter = cell.parameter(str(key))
         name, values = parameter.name, _values(parameter.name, given)
         if name in grid.axes or name in grid.fixed:
             raise InputError(f"{name} is given twice")
-        for end in (values.start, values.stop) if isinstance(values, Span) else (values.min(), values.max()):
+        ends = (values.start, values.stop) if isinstance(values, Span) else (values.min(), values.max())
+        for end in ends:
             parameter.require(float(end))
         if isinstance(values, Span) or values.ndim:
             grid.axes[name] = values
         else:
             grid.fixed[name] = float(values)
+    if paired and len(set(map(len, grid.axes.values()))) > 1:
+        lengths = ", ".join(f"{name} has {len(axis)}" for name, axis in grid.axes.items())
+        raise InputError(f"paired vectors must have equally many values, but {lengths}")
     if grid.points > _MOST_POINTS:
         raise InputError(f"the grid has {grid.points:,} points, and the limit is {_MOST_POINTS:.0e}")
     return grid
 
 
-def _values(name: str, given: Any) -> Axis:
+def _values(name: str, given: GridLike) -> Axis:
     if isinstance(given, Span):
         return given
     if isinstance(given, range) and given:

@@ -1,24 +1,36 @@
 """Blocks on a Dask cluster. Only C source and parameters go out, and only results come back."""
 
+from __future__ import annotations
+
 import pickle
 import threading
 import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
-from typing import Any
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import __version__
 from ..extras import require
+from ..lattice.grid import Values
 from ..runtime.errors import CompilerError, InputError, warn
+from ..threads import thread_limit
 from .evaluation import Evaluator, Result
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+    from distributed.deploy import Cluster
+
+    ClientLike = Client | Cluster | str
 
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 10
+_RECOUNT_SECONDS = 2  # since workers come and go
+_SWEEPS_KEPT = 8  # unpacked, on a worker
 _REQUIREMENTS = (
     "The scheduler and each worker need this version of lattice-compiler, and workers a C compiler."
 )
@@ -29,7 +41,7 @@ class ClusterError(CompilerError):
 
 
 @contextmanager
-def connected(client: Any) -> Iterator[Any]:
+def connected(client: ClientLike) -> Iterator[Client]:
     """`client` itself, or for the block's duration a client of that address or cluster."""
     distributed = require("distributed", "cluster", "a sweep on a cluster")
     if isinstance(client, distributed.Client):
@@ -52,23 +64,22 @@ def connected(client: Any) -> Iterator[Any]:
         yield own
 
 
-def thread_count(client: Any) -> int:
+def slot_count(client: Client) -> int:
+    """How many tasks the cluster runs at once."""
     return max(sum(client.nthreads().values()), 1)
 
 
-def results(
-    client: Any, evaluator: Evaluator, blocks: Iterable[dict[str, Any]]
-) -> Generator[Result, None, None]:
+def results(client: Client, evaluator: Evaluator, blocks: Iterable[Values]) -> Generator[Result, None, None]:
     """The result of each block, in order. About two for each of the cluster's threads are under way."""
     run = uuid.uuid4().hex
-    flying: deque[Any] = deque()
+    flying: deque[Future] = deque()
     try:
         # A task and not scattered data, so that the scheduler can make it again when its worker dies.
         parcel = client.submit(bytes, pickle.dumps(evaluator), key=f"lattice-{run}")
         window, counted_at = 0, -np.inf
         for number, values in enumerate(blocks):
-            if time.monotonic() > counted_at + 2:
-                window, counted_at = 2 * thread_count(client) + 1, time.monotonic()
+            if time.monotonic() > counted_at + _RECOUNT_SECONDS:
+                window, counted_at = 2 * slot_count(client) + 1, time.monotonic()
             key = f"sweep-{run}-{number}"
             flying.append(
                 client.submit(_evaluate, run, __version__, parcel, values, key=key, priority=-number)
@@ -87,7 +98,7 @@ def results(
             client.cancel(list(flying))
 
 
-def _awaited(client: Any, future: Any) -> Result:
+def _awaited(client: Client, future: Future) -> Result:
     told = False
     while True:
         try:
@@ -100,19 +111,48 @@ def _awaited(client: Any, future: Any) -> Result:
                 told = True
 
 
+class _OneThread:
+    """Keeps a task to its own thread, since Dask already runs one task on each of a worker's.
+
+    The limit on linear algebra belongs to the process, so the first task sets it and the last one lifts it.
+    Only the thread that set it can lift it, so both are done by a keeper.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._limit = threading.Lock(), 0, ExitStack()
+        self._keeper = ThreadPoolExecutor(1)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._keeper.submit(self._limit.enter_context, thread_limit(1)).result()
+            self._holders += 1
+        try:
+            with thread_limit(1):
+                yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._keeper.submit(self._limit.close).result()
+
+
+_one_thread = _OneThread()
 _unpacked: dict[str, Evaluator] = {}
 _unpacking = threading.Lock()
 
 
-def _evaluate(run: str, version: str, parcel: bytes, values: dict[str, Any]) -> Result:
+def _evaluate(run: str, version: str, parcel: bytes, values: Values) -> Result:
     """On a worker. Unpickling the kernels compiles them for its processor, unless its own cache has them."""
     if version != __version__:
         raise ClusterError(f"a worker has lattice-compiler {__version__}, and the client has {version}")
     with _unpacking:
         if run not in _unpacked:
-            if len(_unpacked) >= 8:
+            if len(_unpacked) >= _SWEEPS_KEPT:
                 del _unpacked[next(iter(_unpacked))]
             _unpacked[run] = pickle.loads(parcel)
         evaluator = _unpacked[run]
-    result = evaluator(values, threads=1)  # Dask already runs one task on each thread
+    with _one_thread.held():
+        result = evaluator(values)
     return result._replace(arrays=[np.array(array, order="C") for array in result.arrays])

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .outputs import Labels, Output
 
 FORMAT = 1
 SLICE = 1 << 20  # values of an axis to hold at once
+MOST_BYTES_HELD = 200_000_000  # for a picture or a summary
+_POINT = "point"
 
 
 class Variable(NamedTuple):
@@ -35,7 +37,7 @@ class Component(NamedTuple):
     quantity: str
     labels: tuple[str, ...]
 
-    def taken_from(self, arrays: list[Any]) -> np.ndarray:
+    def taken_from(self, arrays: list[np.ndarray]) -> np.ndarray:
         return arrays[self.output][(..., *self.entry)]
 
 
@@ -53,7 +55,24 @@ class Layout:
     def _names(self) -> dict[str, str]:
         wanted = [output.name for output in self.outputs]
         wanted += dict.fromkeys(axis for output in self.outputs for axis in output.axes)
+        if self.grid.paired:
+            wanted.append(_POINT)
         return dict(zip(wanted, self.distinct(wanted)))
+
+    @cached_property
+    def dimensions(self) -> dict[str, int]:
+        """The grid's, with their lengths."""
+        return dict(zip([self._names[_POINT]] if self.grid.paired else self.grid.axes, self.grid.shape))
+
+    def dimension_of(self, parameter: str) -> str:
+        """The dimension along which one of the grid's axes lies."""
+        return self._names[_POINT] if self.grid.paired else parameter
+
+    @property
+    def coordinates(self) -> dict[str, str]:
+        """The attribute by which an output in NetCDF or Zarr names the parameters that are no dimensions."""
+        names = [name for name in (*self.grid.axes, *self.grid.fixed) if name not in self.dimensions]
+        return {"coordinates": " ".join(names)} if names else {}
 
     def distinct(self, wanted: Iterable[str]) -> list[str]:
         """The parameters keep their names. Whatever would share one gets a trailing underscore."""
@@ -73,7 +92,7 @@ class Layout:
         return [
             Variable(
                 self._names[output.name],
-                (*self.grid.axes, *(self._names[axis] for axis in output.axes)),
+                (*self.dimensions, *(self._names[axis] for axis in output.axes)),
                 self.grid.shape + output.shape,
                 output.dtype,
             )
@@ -109,8 +128,10 @@ class Layout:
             "lattice": cell_text(evaluator.cell),
             "method": evaluator.kernels.method,
         }
+        if evaluator.kernels.order > 2:
+            attributes["order"] = evaluator.kernels.order
         if evaluator.fields:
-            fields = dict(zip(("l", "dl", "ddl"), (array.tolist() for array in evaluator.fields)))
+            fields = {"d" * order + "l": array.tolist() for order, array in enumerate(evaluator.fields)}
             attributes["fields"] = json.dumps(fields)
         if evaluator.stress is not None:
             attributes["stress"] = json.dumps(evaluator.stress.tolist())
@@ -124,7 +145,7 @@ class Layout:
 
     @property
     def total_bytes(self) -> int:
-        return self.grid.points * self.bytes_a_point + 8 * sum(self.grid.shape)
+        return self.grid.points * self.bytes_a_point + 8 * sum(map(len, self.grid.axes.values()))
 
 
 def in_slices(axis: Axis) -> Iterator[tuple[slice, np.ndarray]]:

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import permutations
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..analysis.definitions import ANISOTROPY, constant_names
 from ..analysis.density import has_density
@@ -17,9 +17,13 @@ from ..lattice.values import constant, split_list
 from ..runtime.errors import InputError
 from ..runtime.grids import real_array
 from ..runtime.kernels import Kernels, description_of
+from ..runtime.tensors import MAX_ORDER, moduli_up_to
 from ..waves.spectrum import gap_count
 from .strength_outputs import STRENGTH_AXES
 
+_GRADIENT_AXES = tuple(f"axis_{letter}" for letter in "ijklmnop")
+# Each modulus by its name, with the orders of the gradients that it joins.
+MODULI = {f"M{m}{n}": (m, n) for m in range(MAX_ORDER + 1) for n in range(MAX_ORDER + 1 - m)}
 AXES: dict[str, tuple[str, ...]] = {
     "K0": ("field_a", "field_b"),
     "A0": ("field_a", "field_b", "axis_i"),
@@ -40,12 +44,17 @@ AXES: dict[str, tuple[str, ...]] = {
     "gap_edges": ("gap", "edge"),
     "gaps_converged": (),
     **STRENGTH_AXES,
+    **{
+        name: ("field_a", *_GRADIENT_AXES[:m], "field_b", *_GRADIENT_AXES[m : m + n])
+        for name, (m, n) in MODULI.items()
+    },
 }
 ENERGIES = ("energy", "reduced_energy")
 _REQUEST = re.compile(r"(\w+)\s*(?:\[([^\[\]]*)\])?")
 
 Labels = Mapping[str, tuple[str, ...]]
-Request = tuple[str, tuple[str, ...]]  # a quantity, and the indices as they were written
+FieldsLike = Mapping[str, float | str] | ArrayLike
+Wanted = tuple[str, tuple[str, ...]]  # a quantity, and the indices as they were written
 
 
 @dataclass(frozen=True)
@@ -68,42 +77,48 @@ class Output:
         return math.prod(self.shape)
 
 
-def requests(cell: Cell, outputs: str | Iterable[str]) -> list[Request]:
+def wanted_outputs(cell: Cell, outputs: str | Iterable[str], order: int) -> list[Wanted]:
     """The outputs with their groups spelt out. It needs no kernels, so a typo costs no build."""
     constants = constant_names(cell.kinematics)
     # Stored sweeps are resumed by their outputs, so the group keeps the members that it was released with.
     in_group = [name for name in constants if name not in ANISOTROPY]
-    groups = {"moduli": ["K0", "A0", "B0", "C0"], "constants": in_group}
-    known = [*AXES, *groups, *constants]
+    groups = {"moduli": [tensor.name for tensor in moduli_up_to(order)], "constants": in_group}
+    known = [*constants, *groups, *(name for name in AXES if name not in MODULI)]
     given = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
     if not given or not all(isinstance(text, str) for text in given):
         raise InputError(f'outputs must be a list of names, such as ["K0", "nu12"]; not {outputs!r:.60}')
-    found: list[Request] = []
+    found: list[Wanted] = []
     for word in (word for text in given for word in split_list(text)):
         if not (match := _REQUEST.fullmatch(word)):
             raise InputError(f"an output is a name such as K0, or a component such as K0[0,1]; not {word!r}")
         quantity, indices = match.groups()
-        if quantity not in known:
+        if quantity in MODULI and (needed := sum(MODULI[quantity])) > order:
+            raise InputError(
+                f"{quantity} is of order {needed}. Give --order {needed}, or in Python order={needed}."
+            )
+        if quantity not in known and quantity not in MODULI:
             raise unknown("output", quantity, known)
         if indices is not None and not AXES.get(quantity):
             raise InputError(f"{word}: {quantity} has no components")
         written = () if indices is None else tuple(index.strip() for index in indices.split(","))
         found += [(name, written) for name in groups.get(quantity, [quantity])]
     if ("relative_density", ()) in found and not has_density(cell):
-        raise InputError(f"relative_density needs beams that each have a section, and {cell.name} has not")
+        raise InputError(
+            f"{cell.name} has no relative_density. That needs a lattice that fills space, "
+            "with beams that each have a section."
+        )
     return list(dict.fromkeys(found))
 
 
 def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
     facts, d = description_of(kernels), cell.dimension
-    fields, axes = kernels.fields, tuple("xyz"[:d])
-    freedoms = (*axes, *(["rz"] if d == 2 else ["rx", "ry", "rz"]))
+    fields, axes = kernels.fields, tuple("xyz"[: cell.period])
+    freedoms = (*"xyz"[:d], *(["rz"] if d == 2 else ["rx", "ry", "rz"]))
     mechanisms = tuple(f"m{index + 1}" for index in range(len(facts.amplitude_pivots)))
     return {
         "field_a": fields,
         "field_b": fields,
-        "axis_i": axes,
-        "axis_j": axes,
+        **dict.fromkeys(_GRADIENT_AXES, axes),
         "unknown": tuple(
             f"{node}_{freedom}"
             for node, count in zip(cell.node_names, cell.freedoms)
@@ -123,7 +138,7 @@ def axis_labels(cell: Cell, kernels: Kernels) -> Labels:
     }
 
 
-def resolve(wanted: Sequence[Request], labels: Labels) -> list[Output]:
+def resolve(wanted: Sequence[Wanted], labels: Labels) -> list[Output]:
     outputs = []
     for quantity, written in wanted:
         name, axes = f"{quantity}[{','.join(written)}]" if written else quantity, AXES.get(quantity, ())
@@ -154,26 +169,31 @@ def _position(output: str, text: str, axis: str, labels: Sequence[str]) -> int:
     return int(text) % len(labels)
 
 
-def field_values(names: Sequence[str], d: int, given: Any) -> list[np.ndarray]:
-    """`l`, then `dl` and `ddl` as far as they are needed, from a vector or `{"e11": 1, "theta.x": 2}`."""
+def field_values(names: Sequence[str], period: int, given: FieldsLike) -> list[np.ndarray]:
+    """`l`, then its gradients as far as they are given, from a vector or `{"e11": 1, "theta.x": 2}`."""
     if not isinstance(given, Mapping):
         vector = real_array(given, "fields")
         if vector.shape != (len(names),):
             raise InputError(f"fields takes a dict, or one number for each of {', '.join(names)}")
         given = dict(zip(names, vector))
-    arrays = [np.zeros((len(names), *[d] * order)) for order in range(3)]
+    arrays = [np.zeros(len(names))]
     seen: dict[tuple[str, str], str] = {}
     for key, value in given.items():
         name, dot, along = normal_name(str(key)).partition(".")
         if name not in names:
             raise unknown("field", name, names)
-        if dot and not re.fullmatch(f"[{'xyz'[:d]}]{{1,2}}", along):
-            raise InputError(f"a gradient is written {name}.x, and a second one {name}.xy; not {key!r}")
+        if dot and not re.fullmatch(f"[{'xyz'[:period]}]{{1,{MAX_ORDER}}}", along):
+            raise InputError(
+                f"a gradient is written {name}.x, and a second one {name}.xx, along "
+                f"{' or '.join('xyz'[:period])}; not {key!r}"
+            )
         if seen.setdefault((name, "".join(sorted(along))), key) != key:
             raise InputError(f"the field {key} is given twice")
         number = real_array(constant(value, key) if isinstance(value, str) else value, key)
         if number.ndim or not np.isfinite(number):
             raise InputError(f"the field {key} must be one finite number, not {value!r:.60}")
-        for order in permutations(map("xyz".index, along)):
+        while len(arrays) <= len(along):
+            arrays.append(np.zeros((len(names), *[period] * len(arrays))))
+        for order in set(permutations(map("xyz".index, along))):
             arrays[len(along)][(names.index(name), *order)] = number
-    return arrays[: 1 + max((len(along) for _, along in seen), default=0)]
+    return arrays

@@ -5,54 +5,57 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..lattice.grid import Grid
 from ..present.angles import is_angle, tick_in_pi, value_text
 from ..present.canvas import BLUE, GREEN, INK, ORANGE, check_picture_path, new_figure, plain
-from ..runtime.errors import InputError, warn
+from ..runtime.errors import InputError
+from . import spread
+from .layout import MOST_BYTES_HELD, Layout
+from .scatter_plots import plot_points
+from .series import Series, distinct_series, largest, limits
 from .special_marks import Mark, line_style, special_marks
 
 if TYPE_CHECKING:
-    from .layout import Layout
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_VALUES = {1: 20_000, 2: 600}  # along an axis: more than a picture has pixels
 _MOST_CURVES, _MOST_PANELS, _MOST_IN_A_FAMILY = 8, 9, 4
+_SMOOTH = 20  # values that make a curve
 _COLOURS = (BLUE, ORANGE, GREEN, "#cc79a7", "#e6a000", "#56b4e9", "#7b3294", INK)
+# A colour bar's, by whether there are values below it, and above it.
+_ARROWS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 _DASHES = ("-", "--", "-.", ":")
-
-
-class Series(NamedTuple):
-    group: str  # series of one group share their units, and so a panel
-    names: list[str]  # of the components that have these values
-    values: np.ndarray
-
-    @property
-    def label(self) -> str:
-        shown = 2 if len(self.names[0]) < 16 else 1
-        return plain(" = ".join(self.names[:shown]) + " = …" * (len(self.names) > shown))
 
 
 def check_request(grid: Grid, path: str | os.PathLike[str]) -> None:
     check_picture_path(path)
     varying = [name for name, axis in grid.axes.items() if len(axis) > 1]
-    if len(varying) not in (1, 2):
+    if grid.paired and not varying:
+        raise InputError("a plot needs more than one point")
+    if not grid.paired and len(varying) not in (1, 2):
         raise InputError(
             f"a plot needs one or two parameters with several values, and this sweep has {len(varying)}"
         )
 
 
 def thinned(layout: Layout) -> Grid:
-    """The grid, with no more points than a picture can show or 200 MB can hold."""
-    grid, budget = layout.grid, 2e8 / layout.bytes_a_point
+    """The grid itself, unless it has more points than a picture can show or memory can hold."""
+    grid, budget = layout.grid, MOST_BYTES_HELD / layout.bytes_a_point
+    if grid.paired:
+        return spread.thinned(layout)
     count = sum(size > 1 for size in grid.shape)
     shorter = min(size for size in grid.shape if size > 1)
     most = min(_MOST_VALUES[count], budget ** (1 / count))
     if count == 2 and shorter <= _MOST_IN_A_FAMILY:
         most = min(_MOST_VALUES[1], budget / shorter)
     most = max(int(most) // 2 * 2 + 1, 5)  # odd, to keep the middle
+    if max(grid.shape) <= most:
+        return grid
     axes = {
         name: axis if len(axis) <= most else axis[np.linspace(0, len(axis) - 1, most).round().astype(int)]
         for name, axis in grid.axes.items()
@@ -60,24 +63,27 @@ def thinned(layout: Layout) -> Grid:
     return Grid(axes, grid.fixed)
 
 
-def plot_sweep(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLike[str] | None) -> Any:
+def plot_sweep(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLike[str] | None) -> Figure:
+    if layout.grid.paired:
+        return plot_points(layout, arrays, path)
     cell, grid = layout.evaluator.cell, layout.grid
     held = grid.fixed | {name: float(axis[:][0]) for name, axis in grid.axes.items() if len(axis) == 1}
     sorted_axes = {name: np.unique(x[:], return_index=True) for name, x in grid.axes.items() if len(x) > 1}
     axes = {name: values for name, (values, _) in sorted_axes.items()}
-    series = _distinct_series(layout, arrays, np.ix_(*(order for _, order in sorted_axes.values())))
+    ascending = np.ix_(*(order for _, order in sorted_axes.values()))
+    series = [one._replace(values=one.values[ascending]) for one in distinct_series(layout, arrays)]
     angular = {name: is_angle(cell, name) for name in cell.defaults}
 
     def setting(name: str, value: float) -> str:
         return plain(f"{name} = {value_text(value, angular[name])}")
 
     short, long = min(axes, key=lambda name: len(axes[name])), max(axes, key=lambda name: len(axes[name]))
-    is_family = len(axes) == 2 and len(axes[short]) <= _MOST_IN_A_FAMILY and len(axes[long]) >= 20
+    is_family = len(axes) == 2 and len(axes[short]) <= _MOST_IN_A_FAMILY and len(axes[long]) >= _SMOOTH
     point = cell.defaults | held
     panels: list[tuple[str, list[Series]]]
     if len(axes) == 1:
         groups = {one.group: [x for x in series if x.group == one.group] for one in series}
-        panels = [(group, _largest(members, _MOST_CURVES)) for group, members in groups.items()]
+        panels = [(group, largest(members, _MOST_CURVES)) for group, members in groups.items()]
         marks = special_marks(cell, axes, [point])
     elif is_family:
         labels, position = [setting(short, value) for value in axes[short]], list(axes).index(short)
@@ -89,16 +95,17 @@ def plot_sweep(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLike
                     for label, row in zip(labels, np.moveaxis(one.values, position, 0))
                 ],
             )
-            for one in _largest(series, _MOST_PANELS)
+            for one in largest(series, _MOST_PANELS)
         ]
         marks = special_marks(cell, {long: axes[long]}, [point | {short: x} for x in axes[short]])
     else:
-        panels = [(one.label, [one]) for one in _largest(series, _MOST_PANELS)]
+        panels = [(one.label, [one]) for one in largest(series, _MOST_PANELS)]
         marks = special_marks(cell, axes, [point])
     plotted = [long] if is_family else list(axes)
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    rows, (width, height) = math.ceil(len(panels) / columns), (5.6, 3.7) if len(panels) == 1 else (4.0, 3.0)
+    rows = math.ceil(len(panels) / columns)
+    width, height = (5.6, 3.7) if len(panels) == 1 else (4.0, 3.0)
     with new_figure(width * columns, height * rows + 0.5, path) as figure:
         figure.suptitle(", ".join([plain(cell.name), *(setting(*item) for item in held.items())]))
         for number, (heading, members) in enumerate(panels, 1):
@@ -119,65 +126,6 @@ def plot_sweep(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLike
     return figure
 
 
-def _distinct_series(layout: Layout, arrays: list[np.ndarray], order: tuple[np.ndarray, ...]) -> list[Series]:
-    """Equal components share a series, and those that vanish are dropped unless nothing else is left."""
-    shape = [size for size in layout.grid.shape if size > 1]
-    by_group: dict[str, list[Series]] = {}
-    for part in layout.components:
-        values = part.taken_from(arrays).reshape(shape)[order].astype(float)
-        name = f"{part.quantity}[{','.join(part.labels)}]" if part.labels else part.quantity
-        group = part.quantity if part.labels else part.quantity.rstrip("123")
-        by_group.setdefault(group, []).append(Series(group, [name], values))
-    found = []
-    for members in by_group.values():
-        # Point by point, so that a pole in one place does not make all else look like rounding.
-        noise = 1e-11 * np.max(
-            [np.where(np.isfinite(x.values), np.abs(x.values), 0) for x in members], axis=0
-        )
-        kept: list[Series] = []
-        for one in [x for x in members if (np.abs(x.values) > noise).any()] or members:
-            if (twin := next((x for x in kept if _same(x.values, one.values, noise)), None)) is None:
-                kept.append(one)
-            else:
-                twin.names.extend(one.names)
-        found += kept
-    return found
-
-
-def _same(a: np.ndarray, b: np.ndarray, noise: np.ndarray) -> bool:
-    sample = slice(None, None, max(a.size // 16, 1))
-    return all(
-        np.isclose(a.flat[part], b.flat[part], 1e-9, noise.flat[part], equal_nan=True).all()
-        for part in (sample, slice(None))
-    )
-
-
-def _largest(series: list[Series], most: int) -> list[Series]:
-    if len(series) <= most:
-        return series
-    warn(
-        f"the plot shows the {most} largest of {len(series)} distinct components. "
-        "Choose others as outputs, such as K0[0,1]."
-    )
-    sizes = [np.mean(np.abs(_limits(one.values))) for one in series]
-    return [series[index] for index in sorted(np.argsort(sizes)[-most:])]
-
-
-def _limits(values: np.ndarray) -> tuple[float, float]:
-    """The range of the values, less the tips of any poles."""
-    finite = values[np.isfinite(values)]
-    if not finite.size:
-        return 0.0, 0.0
-    least, low, high, most = np.quantile(finite, [0, 0.1, 0.9, 1])
-    spread = high - low
-    if spread <= 1e-9 * max(abs(low), abs(high)):
-        return least, most
-    return (
-        least if low - least < 8 * spread else low - spread,
-        most if most - high < 8 * spread else high + spread,
-    )
-
-
 def _is_geometric(values: np.ndarray) -> bool:
     """Whether the values span decades in roughly equal ratios, which calls for a logarithmic axis."""
     if len(values) < 4 or not 0 < 50 * values[0] < values[-1]:
@@ -187,17 +135,23 @@ def _is_geometric(values: np.ndarray) -> bool:
 
 
 def _curves(
-    panel: Any, name: str, x: np.ndarray, heading: str, members: list[Series], marks: list[Mark]
+    panel: Axes, name: str, x: np.ndarray, heading: str, members: list[Series], marks: list[Mark]
 ) -> None:
-    ranges = np.array([_limits(one.values) for one in members])
+    ranges = np.array([limits(one.values) for one in members])
     low, high = ranges[:, 0].min(), ranges[:, 1].max()
     lines = []
     for number, one in enumerate(members):
         y = np.where(np.isfinite(one.values), one.values, np.nan)
         # A pole that changes sign is not a steep line from top to bottom.
         jumps = 1 + np.flatnonzero((np.maximum(y[1:], y[:-1]) > high) & (np.minimum(y[1:], y[:-1]) < low))
-        style = {"color": _COLOURS[number], "linestyle": _DASHES[number % 4], "marker": "o" * (len(x) < 20)}
-        lines += panel.plot(np.insert(x, jumps, np.nan), np.insert(y, jumps, np.nan), markersize=3.5, **style)
+        lines += panel.plot(
+            np.insert(x, jumps, np.nan),
+            np.insert(y, jumps, np.nan),
+            color=_COLOURS[number],
+            linestyle=_DASHES[number % len(_DASHES)],
+            marker="o" if len(x) < _SMOOTH else "",
+            markersize=3.5,
+        )
     values = np.array([one.values for one in members])
     if _is_geometric(x):
         panel.set_xscale("log")
@@ -221,11 +175,11 @@ def _curves(
 
 
 def _map(
-    panel: Any, axes: Mapping[str, np.ndarray], heading: str, values: np.ndarray, marks: list[Mark]
+    panel: Axes, axes: Mapping[str, np.ndarray], heading: str, values: np.ndarray, marks: list[Mark]
 ) -> None:
     from matplotlib import colormaps, colors
 
-    (low, high), finite = _limits(values), values[np.isfinite(values)]
+    (low, high), finite = limits(values), values[np.isfinite(values)]
     if high - low <= 1e-9 * abs(high):
         low, high = low - (0.1 * abs(low) or 1), high + (0.1 * abs(high) or 1)
     signed = min(-low, high) > 1e-6 * (high - low)
@@ -235,8 +189,8 @@ def _map(
     palette = colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad="#dddddd")
     (x, y), shown = axes.values(), np.ma.masked_invalid(values.T)
     mesh = panel.pcolormesh(*map(_cell_edges, (x, y)), shown, cmap=palette, norm=norm, rasterized=True)
-    beyond = bool((finite < low).any()) + 2 * bool((finite > high).any())
-    panel.figure.colorbar(mesh, ax=panel, extend=("neither", "min", "max", "both")[beyond])
+    arrows = _ARROWS[bool((finite < low).any()), bool((finite > high).any())]
+    panel.figure.colorbar(mesh, ax=panel, extend=arrows)
     panel.set_title(heading, fontsize=10)
     panel.set(xscale="log" if _is_geometric(x) else "linear", yscale="log" if _is_geometric(y) else "linear")
     panel.autoscale_view()

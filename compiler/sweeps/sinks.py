@@ -4,7 +4,7 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..lattice.grid import Tiling
 from ..runtime.errors import InputError
 from .evaluation import Result
 from .layout import Layout
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 
 class Sink:
@@ -43,12 +46,16 @@ class Memory(Sink):
         for array, values in zip(self.arrays, result.arrays):
             array[self.tiling.block(number)] = values
 
-    def dataset(self, xarray: Any) -> Any:
+    def dataset(self) -> "Dataset":
+        import xarray
+
         layout = self.layout
-        axes = {name: np.array(axis[:]) for name, axis in layout.grid.axes.items()}
+        axes = {
+            name: (layout.dimension_of(name), np.array(axis[:])) for name, axis in layout.grid.axes.items()
+        }
         return xarray.Dataset(
             {v.name: (v.dimensions, array) for v, array in zip(layout.variables, self.arrays)},
-            axes | layout.labels | layout.grid.fixed,
+            {**axes, **layout.labels, **layout.grid.fixed},
             dict(layout.attributes),
         )
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from ..tables import NpzWriter, write_csv, write_rows
 from .evaluation import Result
 from .layout import Layout, in_slices
 from .sinks import Sink, require_disk
+
+if TYPE_CHECKING:
+    import netCDF4
 
 _ROWS_TO_JUDGE = 100
 _SHORTEST_CELL = len("0.0,")
@@ -53,6 +56,8 @@ class _Npz(Sink):
         super().__init__(layout, tiling)
         # The key of the metadata is not an identifier, so no parameter can have it.
         dimensions = {variable.name: variable.dimensions for variable in layout.variables}
+        if layout.grid.paired:
+            dimensions |= {name: (layout.dimension_of(name),) for name in layout.grid.axes}
         metadata = {"sweep.json": json.dumps(layout.attributes | {"dimensions": dimensions})}
         small = {name: np.asarray(x) for name, x in (metadata | layout.labels | layout.grid.fixed).items()}
         forms = {name: (array.shape, array.dtype) for name, array in small.items()}
@@ -79,13 +84,14 @@ def npz_file(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
 
 
 class _NetCdf(Sink):
-    def __init__(self, layout: Layout, tiling: Tiling, file: Any) -> None:
+    def __init__(self, layout: Layout, tiling: Tiling, file: "netCDF4.Dataset") -> None:
         super().__init__(layout, tiling)
         file.set_fill_off()
         file.setncatts(layout.attributes)
+        for name, length in layout.dimensions.items():
+            file.createDimension(name, length)
         for name, axis in layout.grid.axes.items():
-            file.createDimension(name, len(axis))
-            coordinate = file.createVariable(name, "f8", (name,))
+            coordinate = file.createVariable(name, "f8", (layout.dimension_of(name),))
             for part, values in in_slices(axis):
                 coordinate[part] = values
         for name, labels in layout.labels.items():
@@ -100,8 +106,7 @@ class _NetCdf(Sink):
             )
             if variable.dtype == bool:
                 target.setncattr("dtype", "bool")  # xarray's mark, since NetCDF has no booleans
-            if layout.grid.fixed:
-                target.setncattr("coordinates", " ".join(layout.grid.fixed))
+            target.setncatts(layout.coordinates)
             self._targets.append(target)
 
     def write(self, number: int, result: Result) -> None:

@@ -98,9 +98,9 @@ class _Store(Sink):
 
         layout, group = self.layout, zarr.open_group(self.folder, mode="w", zarr_format=3)
         for name, axis in layout.grid.axes.items():
-            chunks = (min(len(axis), SLICE),)
+            chunks, along = (min(len(axis), SLICE),), [layout.dimension_of(name)]
             array = group.create_array(
-                name, shape=(len(axis),), chunks=chunks, dtype=float, dimension_names=[name], compressors=None
+                name, shape=(len(axis),), chunks=chunks, dtype=float, dimension_names=along, compressors=None
             )
             for part, values in in_slices(axis):
                 array[part] = values
@@ -120,7 +120,7 @@ class _Store(Sink):
                 dtype=variable.dtype,
                 fill_value=False if variable.dtype == bool else np.nan,
                 dimension_names=variable.dimensions,
-                attributes={"coordinates": " ".join(layout.grid.fixed)} if layout.grid.fixed else {},
+                attributes=dict(layout.coordinates),
                 compressors=None,
             )
         group.update_attributes(layout.attributes | {"arrays": sorted(group.array_keys())})
@@ -130,7 +130,9 @@ class _Store(Sink):
         self._journal.flush()
 
     def write(self, number: int, result: Result) -> None:
-        for target, array in zip(self._targets, result.arrays):
+        block = self.tiling.block(number)
+        for target, output, array in zip(self._targets, self.layout.outputs, result.arrays):
             if array.size:
-                target[(*self.tiling.block(number), ...)] = np.asarray(array, order="C")
+                shape = (*(part.stop - part.start for part in block), *output.shape)
+                target[(*block, ...)] = np.asarray(array, order="C").reshape(shape)
         self._record(number, result.undefined, result.first_undefined)

@@ -61,6 +61,7 @@ def test_the_octet_follows_its_formulas():
         assert kernels.jacobian("E1")[place] * values[place] == pytest.approx(E1, rel=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*beyond beam theory")
 def test_the_density_follows_the_nodes_and_the_basis():
     beams = [{"nodes": ["A", "B"], "cell": cell, "segments": 2} for cell in ([0, 0], [-1, 0], [0, -1])]
     beams[0]["section"] = {"depth": "t^2"}

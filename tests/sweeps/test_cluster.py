@@ -57,8 +57,9 @@ def test_a_sweep_survives_the_death_of_a_worker(client, worker_cache, monkeypatc
     assert list(worker_cache.glob("libkagome-*.so"))
 
 
-def test_the_command_gives_the_same_rows_on_a_cluster(client, cli):
-    words = ("sweep", "kagome", "phi0=0.1:1:30", "--outputs", "B0", "--chunk", 4)
+@pytest.mark.parametrize("more", [(), ("k=uniform(1,2)", "--paired")])
+def test_the_command_gives_the_same_rows_on_a_cluster(client, cli, more):
+    words = ("sweep", "kagome", "phi0=0.1:1:30", *more, "--outputs", "B0", "--chunk", 4)
     remote = cli(*words, "--scheduler", client.scheduler.address)
     assert remote.returncode == 0 and remote.stdout == cli(*words).stdout
 
