@@ -59,7 +59,7 @@ def test_a_honeycomb_yields_in_bending_as_gibson_and_ashby_say():
     "section", [{"shape": "circle", "radius": 0.06}, {"shape": "tube", "radius": 0.06, "wall": 0.02}]
 )
 def test_the_site_is_the_end_with_the_largest_von_mises_stress(section):
-    tables = compiler.read("reentrant_3d").fix(alpha=-0.4).to_dict()
+    tables = compiler.read("kelvin").to_dict()
     beams = [x | {"material": {"strength": 1 + i / 9}} for i, x in enumerate(tables["beams"])]
     kernels = direct(tables | {"beams": beams, "section": section, "material": {"E": 1, "nu": 0.3}})
     stresses = np.random.default_rng(0).normal(size=(20, 6))
