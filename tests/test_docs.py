@@ -47,7 +47,11 @@ def test_the_page_runs_and_its_links_hold(page, cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("script", "expected"),
-    [("paper.py", "subject to tr ε = 0"), ("tune_poisson.py", "nu12 = -0.800000, nu21 = -0.800000")],
+    [
+        ("paper.py", "subject to tr ε = 0"),
+        ("tune_tensor.py", "the target is met"),
+        ("tune_poisson.py", "nu12 = -0.800000, nu21 = -0.800000"),
+    ],
 )
 def test_the_examples(script, expected, capsys):
     runpy.run_path(str(ROOT / "examples" / script))

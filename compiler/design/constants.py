@@ -19,7 +19,7 @@ from .duals import Dual, Operand, pseudo_inverse, value_of
 
 _NO_MOTION = 1e-14  # the square of a unit mechanism's strain, or of what is left of a unit constraint
 _STAYS_CUBIC = 1e-6  # how nearly the slopes of entries must agree
-_PLATE_STRAINS = 3
+_PLATE_STRAINS = 3  # in its plane
 
 
 def result_names(kinematics: Kinematics) -> list[str]:

@@ -27,10 +27,10 @@ def differentiable(
         name: any that `Kernels.jacobian` takes, such as "K0", "relative_density" or "nu12".
         framework: "jax" or "torch", which the extras of those names bring.
 
-    Example::
-
-        nu = compiler.differentiable(kernels, "nu12", "jax")
-        gradient = jax.grad(nu)(jax.numpy.array(list(kernels.parameters.values())))
+    Example:
+        >>> E1 = compiler.differentiable(compiler.load("square"), "E1", "jax")  # doctest: +SKIP
+        >>> jax.grad(E1)(jax.numpy.array([2.0, 1.0])).tolist()  # doctest: +SKIP
+        [1.0, 0.0]
     """
     if framework not in _FRAMEWORKS:
         raise InputError(f"unknown framework {framework!r}. {suggestion(str(framework), _FRAMEWORKS)}")

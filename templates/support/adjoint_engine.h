@@ -1,8 +1,10 @@
 /* The Jacobians of A0, B0, C0 and the constraints, for every lattice of one DIMENSION and WIDTH.
+ * The includer defines those two: the dimension of space, and the most unknowns that a node has.
  *
  * Each entry is a stress on the left times a strain on the right, over the cell's measure. So it changes as a
  * linear function of the right column, plus one of the left. Each such function costs a solve for each order
  * that the column rests on, however many parameters there are. */
+#include "engines/jacobian.h"
 #include "any_cell.h"
 #include "solver.h"
 #include "null_turning.h"
@@ -213,11 +215,12 @@ static void run_adjoint(const tile *t)
     }
 }
 
-/* `option` is 0 for the constraints, 1 for A0, 2 for C0 and 3 for B0. There is no own input or
- * table. The output is the tensor, with each gradient as one axis of monomials, and then the parameters. */
 int lattice_tensor_jacobian_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
 {
-    const job j = {model, option == 3, option == 3 ? 1 : option};
+    const job jobs[] = {
+        [LATTICE_OF_CONSTRAINTS] = {model, 0, 0}, [LATTICE_OF_A0] = {model, 0, 1},
+        [LATTICE_OF_C0] = {model, 0, 2}, [LATTICE_OF_B0] = {model, 1, 1}};
+    const job j = jobs[option];
     (void)table;
     if (!model->tables || model->structure->space != DIMENSION || model->tables->count.width != WIDTH)
         abort();

@@ -1,8 +1,10 @@
 """`differentiable`. Each framework gets a process of its own, since its threads make a fork unsafe."""
 
+import re
 from importlib.util import find_spec
 
 import pytest
+from conftest import ROOT
 
 import compiler
 
@@ -21,6 +23,13 @@ def refusal(function, *arguments):
     except compiler.CompilerError as error:
         return str(error)
 """
+
+
+def manual_example(framework):
+    """The manual's own test leaves these out, since they need the framework."""
+    page = (ROOT / "docs" / "design.md").read_text(encoding="utf-8")
+    (block,) = re.findall(rf"```py\n(import {framework}\n.*?)```", page, re.DOTALL)
+    return f'honeycomb = compiler.load("honeycomb", "direct")\n{block}'
 
 
 @pytest.mark.skipif(not find_spec("jax"), reason="JAX is not installed")
@@ -42,6 +51,7 @@ assert_allclose(jax.jacfwd(tensor)(points[1]), dB0[1], atol=1e-14)
 assert "first derivatives only" in refusal(jax.hessian(shear), points[0])
 assert "(..., 3), not (2,)" in refusal(shear, points[0, :2])
 """
+        + manual_example("jax")
     )
 
 
@@ -58,11 +68,14 @@ shear(x).sum().backward()
 assert_allclose(x.grad, dG, atol=1e-14)
 assert torch.autograd.gradcheck(tensor, x, fast_mode=True, check_forward_ad=True)
 assert_allclose(torch.vmap(torch.func.grad(shear), in_dims=1)(x.detach().T), dG, atol=1e-14)
+for transform in (torch.func.jacrev, torch.func.jacfwd):
+    assert_allclose(transform(tensor)(x[1].detach()), dB0[1], atol=1e-14)
 assert shear(x.float()).dtype == torch.float32
 (gradient,) = torch.autograd.grad(shear(x[0]), x, create_graph=True)
 assert "first derivatives only" in refusal(gradient.sum().backward)
 assert "(..., 3), not (2,)" in refusal(shear, x[0, :2])
 """
+        + manual_example("torch")
     )
 
 
