@@ -14,6 +14,7 @@ SECTIONS = (
     "latency",
     "scaling",
     "builds",
+    "sweep_files",
     "catalogue",
     "model_waves",
     "explorer",

@@ -86,5 +86,18 @@ def compare(workload: str, times: Mapping[str, float], targets: Mapping[str, flo
             )
 
 
+def ratio_row(workload: str, seconds: float, yardstick: str, its_seconds: float, most: float) -> None:
+    """For a workload that may take `most` times as long as its yardstick."""
+    verdict = f"at most {most:g}×, {'met' if seconds <= most * its_seconds else '**missed**'}"
+    row(
+        workload,
+        duration(seconds),
+        yardstick,
+        duration(its_seconds),
+        f"{seconds / its_seconds:.2f}×",
+        verdict,
+    )
+
+
 def assert_agree(found: Any, expected: Any, tolerance: float = 1e-9) -> None:
     np.testing.assert_allclose(found, expected, rtol=0, atol=tolerance * np.abs(expected).max())

@@ -1,4 +1,7 @@
-"""The stages in order: cell → rows → survey → derivation → C → kernels. Read this file first."""
+"""The stages in order: cell → rows → survey → derivation → C → kernels. Read this file first.
+
+What needs SymPy is imported where it is used, so that a build has set the C compiler to work before that.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +11,10 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from .algebra.field import TooLarge
-from .homogenization.exact import PATIENT_BUDGET, QUICK_BUDGET, Derivation, promising_derivation
-from .homogenization.model import Model, model_of
 from .homogenization.survey import Survey, generic_survey
 from .lattice.cell import Cell
 from .mechanics.network import elastic_network
 from .packaging import cache
-from .present import summary
 from .runtime.bundle import Bundle
 from .runtime.calls import Library
 from .runtime.errors import InputError, OutOfReach, warn
@@ -25,6 +24,8 @@ from .runtime.toolchain import Build
 
 if TYPE_CHECKING:
     from .codegen.sources import Sources
+    from .homogenization.exact import Derivation
+    from .homogenization.model import Model
     from .present.report import Report
 
 # The rule for `auto`, in counts and not in seconds, so that every machine takes the same method.
@@ -39,6 +40,11 @@ def surveys(cell: Cell) -> tuple[Survey, Survey]:
 
 
 def homogenize(cell: Cell, rank_deficiency: int | None = None, order: int = 2) -> Model:
+    from .algebra.field import TooLarge
+    from .homogenization.exact import Derivation
+    from .homogenization.model import model_of
+    from .present import summary
+
     assert_rank_deficiency(cell, rank_deficiency)
     survey = surveys(cell)[0]
     try:
@@ -54,11 +60,17 @@ def homogenize(cell: Cell, rank_deficiency: int | None = None, order: int = 2) -
 
 def _patient_budget(order: int) -> float:
     """Who asks for a higher order in closed form will wait longer for it."""
+    from .homogenization.exact import PATIENT_BUDGET
+
     return PATIENT_BUDGET * (order - 1) ** 2
 
 
 def model_if_cheap(cell: Cell, method: str, order: int = 2) -> Model | None:
     """The closed form to check kernels against: theirs if they have one, and else one that comes quickly."""
+    from .algebra.field import TooLarge
+    from .homogenization.exact import Derivation, promising_derivation
+    from .homogenization.model import model_of
+
     try:
         if method == "closed-form":
             return model_of(Derivation(surveys(cell)[0], _patient_budget(order)), order)
@@ -86,6 +98,8 @@ def build(
         generic, default = surveys(cell)
         sources = Sources(cell, order)
         job.start(sources.early_files(), sources.bands_unit)
+        from .present import summary
+
         bundle, derivation, reason = _written(sources, generic, method, progress)
 
         progress("compiling the C")
@@ -104,6 +118,9 @@ def _written(
     sources: Sources, generic: Survey, method: str, progress: Callable[[str], None]
 ) -> tuple[Bundle, Derivation | None, str]:
     """The C, the derivation if it is a closed form, and the reason for that method."""
+    from .algebra.field import TooLarge
+    from .homogenization.exact import QUICK_BUDGET, Derivation, promising_derivation
+
     reason = "as asked"
     if method == "closed-form":
         progress("deriving the closed form")
@@ -127,11 +144,16 @@ def _written(
 
 def assert_rank_deficiency(cell: Cell, claimed: int | None) -> None:
     if claimed is not None and claimed != (survey := surveys(cell)[0]).layout.rank_deficiency:
+        from .present import summary
+
         raise InputError(summary.wrong_rank_deficiency(survey, claimed))
 
 
 @contextmanager
 def _naming_the_way_out(cell: Cell) -> Iterator[None]:
+    from .algebra.field import TooLarge
+    from .present import summary
+
     try:
         yield
     except TooLarge as why:

@@ -1,6 +1,7 @@
 """The entry point: it picks the command, and turns errors and warnings into plain messages."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -29,6 +30,17 @@ _COMMAND_MODULES = (
 )
 # These win over a file of the same name. Later commands do not, so that no upgrade captures a user's file.
 _FIRST_COMMANDS = ("build", "list", "check", "report", "sweep", "bands", "scan", "draw", "import")
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+
+def program() -> None:
+    """`main`, in a process of its own."""
+    # Imports make many objects that all stay. Searching them for garbage, then and at the exit, is a
+    # fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

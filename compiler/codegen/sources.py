@@ -1,12 +1,13 @@
 """The C files of one lattice, and the description that the runtime reads."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from .. import __version__
-from ..algebra.field import TooLarge
-from ..homogenization.exact import Derivation
 from ..homogenization.survey import Survey
 from ..lattice.cell import Cell
 from ..lattice.writing import cell_text
@@ -15,12 +16,14 @@ from ..runtime.description import Description, Json
 from ..runtime.engines import with_headers
 from ..runtime.tensors import PUBLIC, SECOND_ORDER, TENSORS, Tensor
 from .band_tables import BandTables
-from .closed_form import ClosedForm
 from .declarations import parsed_declarations
 from .describing import further_tensors, homogenized_facts, parameter_facts
 from .model_tables import ROW_FIELDS, model_numbers, model_tables, structure_numbers, structure_tables
 from .rendering import c_prefix, distinct_words, render
 from .solver_tables import SolverTables
+
+if TYPE_CHECKING:
+    from ..homogenization.exact import Derivation
 
 _OPERATIONS_FOR_ANY_FORMULA = 20
 
@@ -85,6 +88,9 @@ class Sources:
         return with_headers({self.bands_unit: self._bands_text, f"{self.prefix}.h": header})
 
     def closed_form(self, derivation: Derivation, max_terms: int, max_growth: float = math.inf) -> Bundle:
+        from ..algebra.field import TooLarge
+        from .closed_form import ClosedForm
+
         tensors = {tensor.name: derivation.tensor(tensor.name) for tensor in SECOND_ORDER}
         further = further_tensors(self.order, derivation.grading.order)
         tensors |= {tensor.name: derivation.packed(tensor.name) for tensor in further}
