@@ -28,9 +28,11 @@ class Span:
         return self.count
 
     def __getitem__(self, part: slice | np.ndarray) -> np.ndarray:
-        steps = np.arange(*part.indices(self.count)) if isinstance(part, slice) else part
-        values = steps * ((self.stop - self.start) / max(self.count - 1, 1)) + self.start
-        values[steps == self.count - 1] = self.stop
+        values = np.arange(*part.indices(self.count), dtype=float) if isinstance(part, slice) else 1.0 * part
+        is_last = values == self.count - 1
+        values *= (self.stop - self.start) / max(self.count - 1, 1)
+        values += self.start
+        values[is_last] = self.stop
         return values
 
 

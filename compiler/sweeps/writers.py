@@ -2,7 +2,9 @@
 
 import io
 import json
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
@@ -11,6 +13,7 @@ import numpy as np
 
 from ..files import replacing
 from ..lattice.grid import Tiling
+from ..runtime.threads import thread_count
 from ..tables import NpzWriter, write_csv, write_rows
 from .evaluation import Result
 from .layout import Layout, in_slices
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     import netCDF4
 
 _ROWS_TO_JUDGE = 100
+_BLOCKS_WAITING = 2  # to be written
 _SHORTEST_CELL = len("0.0,")
 
 
@@ -52,8 +56,12 @@ def csv_file(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
 
 
 class _Npz(Sink):
-    def __init__(self, layout: Layout, tiling: Tiling, file: IO[bytes]) -> None:
+    """Checksums and writing cost more than most outputs, so a `scribe` does them beside the kernels."""
+
+    def __init__(self, layout: Layout, tiling: Tiling, file: IO[bytes], scribe: ThreadPoolExecutor) -> None:
         super().__init__(layout, tiling)
+        self._scribe = scribe
+        self._waiting: deque[Future[None]] = deque()
         # The key of the metadata is not an identifier, so no parameter can have it.
         dimensions = {variable.name: variable.dimensions for variable in layout.variables}
         if layout.grid.paired:
@@ -63,24 +71,39 @@ class _Npz(Sink):
         forms = {name: (array.shape, array.dtype) for name, array in small.items()}
         forms |= {name: ((len(axis),), np.dtype(float)) for name, axis in layout.grid.axes.items()}
         forms |= {variable.name: (variable.shape, variable.dtype) for variable in layout.variables}
-        self.archive = NpzWriter(file, forms)
+        self._archive = NpzWriter(file, forms)
         for name, array in small.items():
-            self.archive.append(name, array)
+            self._archive.append(name, array)
         for name, axis in layout.grid.axes.items():
             for _, values in in_slices(axis):
-                self.archive.append(name, values)
+                self._append({name: values})
 
     def write(self, number: int, result: Result) -> None:
-        for variable, array in zip(self.layout.variables, result.arrays):
-            self.archive.append(variable.name, array)
+        self._append({variable.name: array for variable, array in zip(self.layout.variables, result.arrays)})
+
+    def _append(self, arrays: dict[str, np.ndarray]) -> None:
+        def append() -> None:
+            for name, array in arrays.items():
+                self._archive.append(name, array)
+
+        self._waiting.append(self._scribe.submit(append))
+        self._wait(_BLOCKS_WAITING if thread_count(None) > 1 else 0)
+
+    def _wait(self, most_left: int) -> None:
+        while len(self._waiting) > most_left:
+            self._waiting.popleft().result()
+
+    def finish(self) -> None:
+        self._wait(0)
+        self._archive.finish()
 
 
 @contextmanager
 def npz_file(layout: Layout, tiling: Tiling, path: Path) -> Iterator[Sink]:
     require_disk(path, layout.total_bytes)
-    with replacing(path) as draft, open(draft, "wb") as file:
-        yield (sink := _Npz(layout, tiling, file))
-        sink.archive.finish()
+    with replacing(path) as draft, open(draft, "wb") as file, ThreadPoolExecutor(1) as scribe:
+        yield (sink := _Npz(layout, tiling, file, scribe))
+        sink.finish()
 
 
 class _NetCdf(Sink):
