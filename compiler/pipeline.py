@@ -6,6 +6,7 @@ What needs SymPy is imported where it is used, so that a build has set the C com
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
@@ -20,7 +21,7 @@ from .runtime.calls import Library
 from .runtime.errors import InputError, OutOfReach, warn
 from .runtime.kernels import Kernels
 from .runtime.libraries import FLAGS, library_for
-from .runtime.toolchain import Build
+from .runtime.toolchain import Build, find_compiler
 
 if TYPE_CHECKING:
     from .codegen.sources import Sources
@@ -93,20 +94,24 @@ def build(
     """Surveys the cell, writes its C by `method`, compiles that, and keeps it in the cache."""
     from .codegen.sources import Sources
 
-    with Build(FLAGS) as job:
-        progress("finding the mechanisms")
-        generic, default = surveys(cell)
+    with ThreadPoolExecutor(1) as helper:
+        helper.submit(find_compiler)  # the answer is kept for `Build`, which also reports any failure
         sources = Sources(cell, order)
-        job.start(sources.early_files(), sources.bands_unit)
+        early_files = sources.early_files()
+    with Build(FLAGS) as job:
+        job.start(early_files, sources.bands_unit)
         from .present import summary
 
+        progress("finding the mechanisms")
+        generic, default = surveys(cell)
         bundle, derivation, reason = _written(sources, generic, method, progress)
 
         progress("compiling the C")
         job.start(bundle.files, f"{sources.prefix}.c")
         doubts = () if derivation else tuple(f"{cell.name}: {doubt}" for doubt in generic.doubts())
         text = summary.build_summary(generic, default, derivation, reason)
-        bundle = Bundle(replace(bundle.description, warnings=doubts, summary=text), bundle.files)
+        files = bundle.files | sources.declarations(bundle)
+        bundle = Bundle(replace(bundle.description, warnings=doubts, summary=text), files)
         path = library_for(bundle.code, build=job)
     cache.remember(cell, method, bundle)
     for doubt in doubts:

@@ -16,7 +16,6 @@ from ..runtime.description import Description, Json
 from ..runtime.engines import with_headers
 from ..runtime.tensors import PUBLIC, SECOND_ORDER, TENSORS, Tensor
 from .band_tables import BandTables
-from .declarations import parsed_declarations
 from .describing import further_tensors, homogenized_facts, parameter_facts
 from .model_tables import ROW_FIELDS, model_numbers, model_tables, structure_numbers, structure_tables
 from .rendering import c_prefix, distinct_words, render
@@ -116,6 +115,12 @@ class Sources:
         facts = homogenized_facts("solve", network, survey.softness, grading, self.order, solver.operations)
         return self._bundle(facts, "solver.c.j2", solver)
 
+    def declarations(self, bundle: Bundle) -> dict[str, str]:
+        """The file by which Python calls the bundle's C. It is made last, while that compiles."""
+        from .declarations import parsed_declarations
+
+        return {"_ffi.py": parsed_declarations(bundle.files[f"{self.prefix}.h"])}
+
     def _bundle(
         self, facts: Mapping[str, Json], template: str, solver: SolverTables | None, **context: object
     ) -> Bundle:
@@ -138,7 +143,6 @@ class Sources:
             templates[f"{self.prefix}_tables.h"] = "solver_tables.h.j2"
         files = {name: render(own, **context) for name, own in templates.items()}
         files = with_headers({**files, self.bands_unit: self._bands_text})
-        files["_ffi.py"] = parsed_declarations(files[f"{self.prefix}.h"])
         return Bundle(description, files)
 
 
