@@ -19,7 +19,8 @@ def sides_of_states(source: BandSource, q: np.ndarray, point: Values) -> np.ndar
     heights = _heights(rows)
     if heights is None:
         return None
-    t, parts = rows.topology, []
+    t = rows.topology
+    parts: list[np.ndarray] = []
     step = max(1, CHUNK_ENTRIES // (t.row_count * t.size))
     with source.showing("finding the side of each state", len(q)):
         for start in range(0, len(q), step):

@@ -2,6 +2,7 @@
 
 #include "support/eigenvectors.h"
 #include "support/slow_waves.h"
+#include "support/wave_slopes.h"
 
 /* A wave is slow, and is refined, if its squared frequency is below this part of the highest. */
 #define SLOW_FOR_ALL_DIGITS 0x1p-10
@@ -10,7 +11,7 @@
 typedef struct {
     wave_pattern pattern;
     int frequencies; /* how many are wanted */
-    int with_shapes;
+    enum { NOTHING, SHAPES, SLOPES_ALONG_Q, SLOPES_IN_PARAMETERS } beside; /* the second output */
     double slow; /* 0 for no refinement */
     int marks_massless;
 } task;
@@ -22,6 +23,8 @@ typedef struct {
     wave_matrices matrices;
     eigenproblem problem;
     slow_waves slow;
+    row_slopes row_slopes;
+    sensitivity sensitivity;
 } workspace;
 
 /* Returns the bytes that it takes. With `start` NULL it only measures. */
@@ -37,6 +40,13 @@ static size_t lay_out(workspace *w, const task *job, void *start)
     w->slow = (slow_waves){s->unknowns, s->elastic_rows, NULL, NULL, w->problem.values};
     w->slow.shapes = reserve(&a, modes * s->unknowns, sizeof(cvec));
     w->slow.strains = reserve(&a, modes * s->elastic_rows, sizeof(cvec));
+    if (job->beside == SLOPES_IN_PARAMETERS) {
+        reserve_row_slopes(&w->row_slopes, s, &a);
+        for (int part = 0; part < SLOPE_PARTS; part++)
+            w->row_slopes.part[part] = reserve(&a, s->parameters * slope_size(s, part), sizeof(vec));
+        w->sensitivity.by_stiffness = reserve(&a, slope_size(s, OF_STIFFNESS), sizeof(vec));
+        w->sensitivity.by_weight = reserve(&a, slope_size(s, OF_WEIGHT), sizeof(vec));
+    }
     return a.used;
 }
 
@@ -81,13 +91,13 @@ static mask solve(workspace *w, const task *job, int distinct)
 {
     eigenproblem *e = &w->problem;
     reduce_eigenproblem(e, w->matrices.matrix, distinct, job->slow > 0);
-    if (!job->with_shapes) {
+    if (job->beside == NOTHING) {
         find_eigenvalues(e);
         if (!job->slow || !count_slow(w, job->slow))
             return (mask){0};
     }
     const mask failed = record_eigenvalues(e);
-    const int slow = count_slow(w, job->slow), shapes = job->with_shapes ? e->size : slow;
+    const int slow = count_slow(w, job->slow), shapes = job->beside == NOTHING ? slow : e->size;
     find_eigenvectors(e, shapes, w->slow.shapes);
     for (int first = 0; first < shapes && !job->pattern.lumped; first += MOST_LINES)
         undo_mass(&w->matrices, w->slow.shapes + (size_t)first * e->size);
@@ -117,6 +127,18 @@ static void write_shapes(const workspace *w, const vec *q, cvec *restrict out)
     }
 }
 
+static void write_slopes(workspace *w, const task *job, const vec *q, vec *out)
+{
+    const lattice_structure *s = job->pattern.structure;
+    for (size_t mode = 0; mode < (size_t)s->unknowns; mode++) {
+        find_sensitivity(&w->sensitivity, &w->matrices, w->slow.shapes + mode * s->unknowns, w->problem.values[mode]);
+        for (int axis = 0; job->beside == SLOPES_ALONG_Q && axis < s->period; axis++)
+            *out++ = slope_along(&w->sensitivity, s, w->matrices.rows.basis, axis);
+        for (int i = 0; job->beside == SLOPES_IN_PARAMETERS && i < s->parameters; i++)
+            *out++ = slope_in(&w->sensitivity, s, &w->row_slopes, q, i);
+    }
+}
+
 static void run_waves(const tile *t)
 {
     const task *job = t->kernel->context;
@@ -131,6 +153,8 @@ static void run_waves(const tile *t)
         m->rows = s->evaluate ? s->evaluate(s, w->rows, in) : given_rows(t, q, !w->ready);
         if (m->rows.changed)
             find_coefficients(m);
+        if (m->rows.changed && job->beside == SLOPES_IN_PARAMETERS)
+            find_row_slopes(&w->row_slopes, s, w->rows);
         w->ready = 1;
         const mask massless = assemble_waves(m, q) & m->stable;
         mask good = s->rigid ? (mask){0} : m->stable & ~massless;
@@ -142,8 +166,10 @@ static void run_waves(const tile *t)
             /* Rounding may leave a zero mode's square just below zero. */
             for (int i = 0; i < job->frequencies; i++)
                 out[i] = vsqrt(vmax(w->problem.values[i], splat(0.0)));
-            if (job->with_shapes)
+            if (job->beside == SHAPES)
                 write_shapes(w, q, (cvec *)(out + s->unknowns));
+            else if (job->beside != NOTHING)
+                write_slopes(w, job, q, out + s->unknowns);
         }
         if (job->marks_massless)
             out[0] = choose(massless, splat(-1.0), out[0]), good |= massless;
@@ -161,8 +187,9 @@ static int run_task(const lattice_model *model, lattice_grid *grid, const lattic
         k.inputs = s->evaluate ? 1 : 4;
         k.input_sizes[0] = s->period, k.input_sizes[1] = s->period * s->space;
         k.input_sizes[2] = s->rows, k.input_sizes[3] = s->terms * s->width;
-        k.outputs = job.with_shapes ? 2 : 1;
-        k.output_sizes[0] = job.frequencies, k.output_sizes[1] = 2 * s->unknowns * s->unknowns;
+        const int per_mode[] = {[SHAPES] = 2 * s->unknowns, [SLOPES_ALONG_Q] = s->period, [SLOPES_IN_PARAMETERS] = s->parameters};
+        k.outputs = job.beside == NOTHING ? 1 : 2;
+        k.output_sizes[0] = job.frequencies, k.output_sizes[1] = s->unknowns * per_mode[job.beside];
         status = run_grid(&k, grid);
     }
     free_pattern(&job.pattern);
@@ -179,7 +206,15 @@ int lattice_frequencies_grid(const lattice_model *model, lattice_grid *grid, int
 
 int lattice_eigenmodes_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
 {
-    const task job = {.frequencies = model->structure->unknowns, .with_shapes = 1, .slow = SLOW_FOR_ALL_DIGITS};
+    const task job = {.frequencies = model->structure->unknowns, .beside = SHAPES, .slow = SLOW_FOR_ALL_DIGITS};
+    (void)table;
+    return run_task(model, grid, model->structure, job, option);
+}
+
+int lattice_band_slopes_grid(const lattice_model *model, lattice_grid *grid, int option, const double *table)
+{
+    const task job = {.frequencies = model->structure->unknowns, .slow = SLOW_FOR_ALL_DIGITS,
+                      .beside = option & LATTICE_IN_PARAMETERS ? SLOPES_IN_PARAMETERS : SLOPES_ALONG_Q};
     (void)table;
     return run_task(model, grid, model->structure, job, option);
 }
@@ -260,21 +295,16 @@ int lattice_beam_quantities_grid(const lattice_model *model, lattice_grid *grid,
 static void run_row_slopes(const tile *t)
 {
     const lattice_structure *s = t->kernel->context;
-    const size_t sizes[] = {s->rows, s->ends * s->space, s->terms * s->width};
     arena a = {t->work, 0};
-    void *rows = reserve(&a, 1, s->work_bytes), *slopes = reserve(&a, 1, s->work_bytes);
-    vec *direction = reserve(&a, s->parameters, sizeof(vec));
+    void *rows = reserve(&a, 1, s->work_bytes);
+    row_slopes d;
+    reserve_row_slopes(&d, s, &a);
     for (int v = 0; v < t->vectors; v++) {
+        vec *out = t->out + v * t->out_size;
+        for (int part = 0; part < SLOPE_PARTS; out += t->kernel->output_sizes[part++])
+            d.part[part] = out;
         s->evaluate(s, rows, t->in + v * t->in_size);
-        for (int i = 0; i < s->parameters; i++) {
-            direction[i] = splat(1.0);
-            const lattice_rows d = s->slope(s, rows, slopes, direction);
-            const vec *parts[] = {d.stiffness, d.offset, d.weight};
-            vec *out = t->out + v * t->out_size;
-            for (int part = 0; part < 3; out += t->kernel->output_sizes[part++])
-                memcpy(out + i * sizes[part], parts[part], sizes[part] * sizeof(vec));
-            direction[i] = splat(0.0);
-        }
+        find_row_slopes(&d, s, rows);
         t->good[v] = all_lanes();
     }
 }
@@ -283,9 +313,12 @@ int lattice_row_slopes_grid(const lattice_model *model, lattice_grid *grid, int 
 {
     const lattice_structure *s = model->structure;
     kernel k = engine_kernel(model, run_row_slopes, s);
-    k.work_bytes = 2 * s->work_bytes + (s->parameters + 2) * sizeof(vec);
-    k.outputs = 3, k.output_sizes[0] = s->parameters * s->rows;
-    k.output_sizes[1] = s->parameters * s->ends * s->space, k.output_sizes[2] = s->parameters * s->terms * s->width;
+    arena a = {0};
+    reserve(&a, 1, s->work_bytes);
+    reserve_row_slopes(&(row_slopes){0}, s, &a);
+    k.work_bytes = a.used;
+    for (k.outputs = 0; k.outputs < SLOPE_PARTS; k.outputs++)
+        k.output_sizes[k.outputs] = s->parameters * slope_size(s, k.outputs);
     (void)option, (void)table;
     return run_grid(&k, grid);
 }

@@ -84,8 +84,11 @@ def test_a_node_without_mass_follows_statically():
 def test_lapack_stands_in_where_there_is_no_compiler(monkeypatch):
     kernels, q = compiler.load("honeycomb", "direct"), [[0.3, 0.2], [1, 2]]
     omega, shapes = kernels.eigenmodes(q)
+    velocities, jacobian = kernels.group_velocities(q), kernels.band_jacobian(q)
     monkeypatch.setattr(solvers, "engine_is_available", lambda engine: False)
     np.testing.assert_allclose(kernels.bands(q), omega)
+    np.testing.assert_allclose(kernels.group_velocities(q), velocities, atol=1e-10)
+    np.testing.assert_allclose(kernels.band_jacobian(q), jacobian, atol=1e-9)
     np.testing.assert_allclose(np.abs(kernels.eigenmodes(q)[1]), np.abs(shapes), atol=1e-10)
 
 
@@ -140,6 +143,15 @@ def test_derivatives_are_those_of_the_bands(name):
         move = step * (abs(value) or 1)
         both = kernels.bands(q, accurate=True, **{parameter: [[value + move], [value - move]]})
         assert_close(jacobian[..., column], *both, 2 * move)
+
+
+def test_a_lattice_without_parameters_has_an_empty_jacobian():
+    for rigid in (0, 1):
+        assert compiler.load(random(1, 2, 2, rigid=rigid), "direct").band_jacobian([[1, 2]]).shape == (
+            1,
+            4,
+            0,
+        )
 
 
 def test_bands_that_meet_share_their_mean_derivative():

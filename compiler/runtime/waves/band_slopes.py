@@ -1,7 +1,7 @@
 """Derivatives of the bands, in the wave vector and in the parameters, from the modes' forces.
 
 With unit modal mass, ω² is stationary in the shape. So only the rows' own changes count, and one set of
-shapes serves all directions.
+shapes serves all directions. The engine does this; NumPy takes over for rigid members and massless motions.
 """
 
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base import delivered
 from ..calls import Call
 from . import solvers
 from .bloch import Rows, Topology, adjoint, in_chunks
@@ -37,7 +38,7 @@ def group_velocities(call: Call, q: np.ndarray) -> np.ndarray:
     def of_squares(rows: Rows, vectors: np.ndarray, modes: _Modes) -> np.ndarray:
         return modes.by_phase.mT @ rows.offsets[:, rows.topology.end, : rows.period]
 
-    return _slopes(call, q, q.shape[-1], of_squares)
+    return _by_engine(call, q, False, lambda: _in_numpy(call, q, q.shape[-1], of_squares))
 
 
 def band_jacobian(call: Call, q: np.ndarray) -> np.ndarray:
@@ -47,15 +48,35 @@ def band_jacobian(call: Call, q: np.ndarray) -> np.ndarray:
         t, points = rows.topology, len(vectors)
         if not count:
             return np.zeros((points, t.size, 0))
-        shapes = [(count, t.row_count), (count, len(t.end_nodes), space), (count, t.columns.size)]
-        stiffness, offsets, weights = _silent(call).run(
+        shapes = [
+            (count, t.row_count),
+            (count, len(t.end_nodes), space),
+            (count, t.columns.size),
+            (count, rows.period, space),
+        ]
+        stiffness, offsets, weights, _ = _silent(call).run(
             "row_slopes", 0, {}, shapes, engine="bands", homogenizes=False
         )
         angles = (offsets[..., : rows.period] @ vectors[:, None, :, None])[..., t.end, 0]
         by_weight = (modes.forces[:, :, None] * modes.motions).real.reshape(points, -1, t.size)
         return (stiffness @ modes.squares + angles @ modes.by_phase + weights @ by_weight).mT
 
-    return _slopes(call, q, count, of_squares)
+    return _by_engine(call, q, True, lambda: _in_numpy(call, q, count, of_squares))
+
+
+def _by_engine(
+    call: Call, q: np.ndarray, in_parameters: bool, otherwise: Callable[[], np.ndarray]
+) -> np.ndarray:
+    found = solvers.slopes_of_squares(call, q, in_parameters)
+    if found is None:
+        return otherwise()
+    omega, of_squares = found
+    if of_squares.size:
+        flat = _of_frequencies(
+            omega.reshape(-1, omega.shape[-1]), of_squares.reshape(-1, *of_squares.shape[-2:])
+        )
+        of_squares = flat.reshape(of_squares.shape)
+    return delivered(of_squares, call.out)
 
 
 def _silent(call: Call) -> Call:
@@ -63,7 +84,7 @@ def _silent(call: Call) -> Call:
     return Call(call.library, {**call.values, "threads": call.threads})
 
 
-def _slopes(
+def _in_numpy(
     call: Call, q: np.ndarray, count: int, of_squares: Callable[[Rows, np.ndarray, _Modes], np.ndarray]
 ) -> np.ndarray:
     """`of_squares` gives the derivatives of ω² in `count` directions, (points, modes, count)."""
@@ -110,7 +131,10 @@ def _of_frequencies(omega: np.ndarray, of_squares: np.ndarray) -> np.ndarray:
     slopes = of_squares / np.where(omega > rounding, 2 * omega, np.inf)[..., None]
     is_first = np.ones(omega.shape, dtype=bool)
     is_first[:, 1:] = np.abs(np.diff(omega)) > rounding + _DEGENERATE * omega[:, 1:]
-    starts = np.flatnonzero(is_first)
-    sizes = np.diff(starts, append=omega.size)
-    means = np.add.reduceat(slopes.reshape(omega.size, -1), starts) / sizes[:, None]
-    return np.where(is_finite[..., None], np.repeat(means, sizes, axis=0).reshape(slopes.shape), np.nan)
+    if slopes.size and not is_first.all():
+        starts = np.flatnonzero(is_first)
+        sizes = np.diff(starts, append=omega.size)
+        means = np.add.reduceat(slopes.reshape(omega.size, -1), starts) / sizes[:, None]
+        slopes = np.repeat(means, sizes, axis=0).reshape(slopes.shape)
+    slopes[~is_finite] = np.nan
+    return slopes

@@ -1,5 +1,7 @@
 """Chooses what solves a Bloch problem: the lattice's own C, the engine `bands`, or LAPACK."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base import delivered
@@ -10,7 +12,7 @@ from ..grids import Shape, checked_out
 from .bloch import CHUNK_ENTRIES, MAX_DENSE_UNKNOWNS, Rows, require_bands, require_finite
 from .lapack import frequencies_of, lapack_bands, lapack_eigenmodes
 
-_ACCURATE, _MARK_MASSLESS = 1, 2  # as in engines/bands.h
+_ACCURATE, _MARK_MASSLESS, _IN_PARAMETERS = 1, 2, 4  # as in engines/bands.h
 # The engine keeps the eigenvectors of a whole vector of points. Beyond these sizes that takes gigabytes.
 _MOST_UNKNOWNS_ACCURATE, _MOST_UNKNOWNS_WITH_SHAPES = 1500, 600
 
@@ -28,7 +30,9 @@ def bands(call: Call, q: np.ndarray, accurate: bool) -> np.ndarray:
         return call.run("bands", accurate, inputs, shapes, [call.out], cost, homogenizes=False)[0]
     if _engine_serves(facts, _MOST_UNKNOWNS_ACCURATE if accurate else MAX_DENSE_UNKNOWNS):
         inputs = {"q": (q if call.out is None else q.copy(), 1)}  # LAPACK may need it again
-        if found := _by_engine(call, facts, "frequencies", accurate, inputs, shapes, [call.out]):
+        if found := _by_engine(
+            call, facts, "frequencies", _ACCURATE if accurate else 0, inputs, shapes, [call.out]
+        ):
             return found[0]
         q = inputs["q"][0]
     return lapack_bands(call, q, accurate)
@@ -46,10 +50,22 @@ def eigenmodes(call: Call, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if shape_out is not None and checked_out(shape_out, shapes.shape, np.complex128).flags.c_contiguous:
             shapes = shape_out
         axes, outs = [(size,), (size, 2 * size)], [None, shapes.view(float)]
-        if found := _by_engine(call, facts, "eigenmodes", True, inputs, axes, outs):
+        if found := _by_engine(call, facts, "eigenmodes", _ACCURATE, inputs, axes, outs):
             is_in_place = shapes is shape_out
             return delivered(found[0], frequency_out), shapes if is_in_place else delivered(shapes, shape_out)
     return lapack_eigenmodes(call, q)
+
+
+def slopes_of_squares(call: Call, q: np.ndarray, in_parameters: bool) -> list[np.ndarray] | None:
+    """ω, and the derivatives of ω² along q or in the parameters. None if the engine cannot give them."""
+    facts = call.description.bands
+    if not _engine_serves(facts, _MOST_UNKNOWNS_WITH_SHAPES):
+        return None
+    require_finite(q)
+    shapes = [(facts.unknowns,), (facts.unknowns, len(call.values) if in_parameters else q.shape[-1])]
+    return _by_engine(
+        call, facts, "band_slopes", _IN_PARAMETERS if in_parameters else 0, {"q": (q, 1)}, shapes, []
+    )
 
 
 def given_frequencies(call: Call, rows: Rows, q: np.ndarray, count: int) -> np.ndarray:
@@ -68,7 +84,7 @@ def given_frequencies(call: Call, rows: Rows, q: np.ndarray, count: int) -> np.n
             "weights": (rows.weights[:, None], 2),
         }
         table = _structure_table(facts, solved)
-        found = _by_engine(call, facts, "given_frequencies", False, inputs, [(solved,)], [None], table)
+        found = _by_engine(call, facts, "given_frequencies", 0, inputs, [(solved,)], [None], table)
     frequencies = found[0] if found else _given_by_lapack(rows, q)[..., :solved]
     return np.pad(frequencies, ((0, 0), (0, 0), (0, count - solved)), constant_values=np.inf)
 
@@ -95,15 +111,15 @@ def _by_engine(
     call: Call,
     facts: BandFacts,
     kernel: str,
-    accurate: bool,
+    option: int,
     inputs: dict[str, Operand],
-    shapes: list[Shape],
-    outs: list[np.ndarray | None],
+    shapes: Sequence[Shape],
+    outs: Sequence[np.ndarray | None],
     table: np.ndarray | None = None,
 ) -> list[np.ndarray] | None:
     """None if some motion has no mass."""
-    option = _MARK_MASSLESS | (_ACCURATE if accurate else 0)
-    cost = operations(facts.unknowns) * (len(shapes) + accurate)
+    cost = operations(facts.unknowns) * len(shapes) ** 2  # a second output needs the shapes
+    option |= _MARK_MASSLESS
     found = call.run(
         kernel, option, inputs, shapes, outs, cost, engine="bands", table=table, homogenizes=False
     )
