@@ -27,6 +27,7 @@ _DEGREES, _NO_UNIT = ("°", "deg", "degree", "degrees"), ("", "-", "rad", "radia
 _SUMMARY_ROW = re.compile(
     r"(?:grand |sub)?(?:total|sum|mean|average|median|std|min|max|count)s?:?", re.IGNORECASE
 )
+_UNIT = re.compile(r"[(\[][^0-9]*[)\]]|-|°|deg(rees?)?|rad(ians)?|[cmμn]?m|in|[kMG]?Pa|k?N(/m?m)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _DATE = re.compile(r"[0-9]+([-/.])\w+\1[0-9]+|[0-9]+-[0-9]+")
 
@@ -129,8 +130,7 @@ def _text(cells: Sequence[str], column: _Column) -> str:
 
 def _holds_units(cells: Sequence[str], columns: Sequence[_Column]) -> bool:
     texts = [_text(cells, column) for column in columns]
-    is_marked = any(text.startswith(("(", "[")) or text.lower() in (*_DEGREES, "rad") for text in texts)
-    return is_marked and not any(re.search(r"[0-9]|pi", text) for text in texts)
+    return any(texts) and all(_UNIT.fullmatch(text) or not text for text in texts)
 
 
 def _data_rows(rows: Sequence[Row], header: Sequence[str], columns: Sequence[_Column]) -> list[Row]:
@@ -191,4 +191,7 @@ def _number(text: str, name: str) -> float:
         raise InputError(
             f"{name} = {text[:40]!r} is not a plain number. Is it a date, or are its digits grouped?"
         )
-    return constant(plain, f"{name} = {text[:40]!r}")
+    try:
+        return constant(plain, name)
+    except InputError:
+        raise InputError(f"{name} = {text[:40]!r} is neither a number nor a constant such as pi/6") from None

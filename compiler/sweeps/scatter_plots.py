@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..present.angles import is_angle, tick_in_pi, value_text
+from ..present.angles import is_angle, value_text
 from ..present.canvas import BLUE, INK, fitted, new_figure, plain
 from ..present.wording import counted
 from ..runtime.errors import warn
@@ -30,7 +30,10 @@ def plot_points(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLik
     series = largest(distinct_series(layout, arrays), _MOST_ROWS)
     varying = {name: axis[:] for name, axis in grid.axes.items() if np.ptp(axis[:]) > 0}
     held = {name: value for name, value in grid.point(0).items() if name not in varying}
-    shown = _most_telling(varying, series)
+    shown = {}
+    for name in _most_telling(varying, series):
+        # Scatter spans too small an angle for fractions of π.
+        shown |= {f"{name} (°)": np.degrees(varying[name])} if is_angle(cell, name) else {name: varying[name]}
     shares = [*[1.0] * len(shown), _HISTOGRAM_SHARE]
     width = _PANEL[0] * sum(shares) + 0.7
     with new_figure(width, _PANEL[1] * len(series) + 0.8, path) as figure:
@@ -40,14 +43,12 @@ def plot_points(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLik
             len(series), len(shares), sharey="row", sharex="col", squeeze=False, width_ratios=shares
         )
         for panels, one in zip(rows, series):
-            for panel, name in zip(panels, shown):
-                _dots(panel, varying[name], one.values)
+            for panel, x in zip(panels, shown.values()):
+                _dots(panel, x, one.values)
             _histogram(panels[-1], one.values)
             panels[0].set_ylabel(one.label.replace(" = ", "\n= "), fontsize=9)
         for panel, name in zip(rows[-1], shown):
             panel.set_xlabel(plain(name))
-            if is_angle(cell, name):
-                tick_in_pi(panel.xaxis, varying[name].min(), varying[name].max())
         rows[-1, -1].set_xlabel("points")
     return figure
 

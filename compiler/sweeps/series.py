@@ -10,6 +10,8 @@ from ..runtime.errors import warn
 from .layout import Layout
 
 _NOISE = 1e-11  # of the largest component in a group
+_EQUAL = 1e-9  # a relative difference that counts as none
+_FEW_POINTS = 4
 _SHORT_NAME = 16  # letters, of which two fit a legend
 _POLE = 8  # spreads of the middle 80%, beyond which a value counts as the tip of a pole
 # What tells apart constants that have the same units: E1 and E2, A11 and A66, EIy and EIz.
@@ -46,22 +48,28 @@ def distinct_series(layout: Layout, arrays: list[np.ndarray]) -> list[Series]:
         noise = np.zeros(shape)
         for one in members:
             noise = np.maximum(noise, _NOISE * np.where(np.isfinite(one.values), np.abs(one.values), 0))
-        kept: list[Series] = []
-        for one in [x for x in members if (np.abs(x.values) > noise).any()] or members:
-            if (twin := next((x for x in kept if _same(x.values, one.values, noise)), None)) is None:
-                kept.append(one)
-            else:
-                twin.names.extend(one.names)
-        found += kept
+        found += _merged([x for x in members if (np.abs(x.values) > noise).any()] or members, noise)
     return found
 
 
-def _same(a: np.ndarray, b: np.ndarray, noise: np.ndarray) -> bool:
-    sample = slice(None, None, max(a.size // 16, 1))
-    return all(
-        np.isclose(a.flat[part], b.flat[part], 1e-9, noise.flat[part], equal_nan=True).all()
-        for part in (sample, slice(None))
-    )
+def _merged(members: list[Series], noise: np.ndarray) -> list[Series]:
+    """Each is compared whole only with those that agree with it at a few points."""
+    few = slice(None, None, max(noise.size // _FEW_POINTS, 1))
+    kept: list[Series] = []
+    samples = np.empty((len(members), len(noise.flat[few])))
+    for one in members:
+        sample = one.values.flat[few]
+        candidates = np.flatnonzero(_same(samples[: len(kept)], sample, noise.flat[few]).all(axis=1))
+        if twins := [kept[i] for i in candidates if _same(kept[i].values, one.values, noise).all()]:
+            twins[0].names.extend(one.names)
+        else:
+            samples[len(kept)] = sample
+            kept.append(one)
+    return kept
+
+
+def _same(a: np.ndarray, b: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return np.isclose(a, b, _EQUAL, noise, equal_nan=True)
 
 
 def largest(series: list[Series], most: int) -> list[Series]:
@@ -82,7 +90,7 @@ def limits(values: np.ndarray) -> tuple[float, float]:
         return 0.0, 0.0
     least, low, high, most = np.quantile(finite, [0, 0.1, 0.9, 1])
     spread = high - low
-    if spread <= 1e-9 * max(abs(low), abs(high)):
+    if spread <= _EQUAL * max(abs(low), abs(high)):
         return least, most
     return (
         least if low - least < _POLE * spread else low - spread,

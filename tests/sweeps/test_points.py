@@ -136,7 +136,7 @@ def test_each_family_has_its_moments_and_is_cut_off_at_the_range():
         b'"phi0","k"\r"0,5", 1\r# a remark\r"phi0","k"\r"0,25", 2.5\r',
         b"# phi0  k\n5.0e-01  1.0\n2.5e-01  2.5\n",
         "phi0 (°),k [-]\n90/pi,1\n45/pi,2.5\n".encode("cp1252"),
-        b"phi0,k\n[deg],\n90/pi,1\n45/pi,2.5\n",
+        b"phi0,k\n[deg],-\n90/pi,1\n45/pi,2.5\n",
     ],
 )
 def test_a_file_reads_alike_however_it_was_saved(content):
