@@ -44,8 +44,7 @@ class LongWaves:
 
     def agree_with(self, model: Series, degree: int) -> bool:
         """Whether the model, whose last term has this `degree`, has them."""
-        for direction, exact in self._exact_branches:
-            modelled = self._branches(model, direction)
+        for exact, modelled in zip(self._exact_branches, self._branches(model)):
             if len(modelled) < len(exact) or not all(map(_same_start, exact, modelled)):
                 return False
             # The lattice's other frequencies are zero, and the model's need only fall fast enough.
@@ -54,59 +53,57 @@ class LongWaves:
         return True
 
     @cached_property
-    def _exact_branches(self) -> list[tuple[np.ndarray, list[Branch]]]:
+    def _directions(self) -> np.ndarray:
         period = self.lattice.body.period
         found = [_unit(_GENERIC[:period])]
         if period > 1:
             found += [*_unit(self.axes), *self._drops(self._leading_waves), *self._drops(self._gradients)]
-        directions: list[np.ndarray] = []
-        for direction in found:
-            if all(np.linalg.norm(direction - (direction @ other) * other) > _SAME for other in directions):
-                directions.append(direction)
-        return [(direction, self._branches(self.lattice, direction)) for direction in directions]
+        directions = np.array(found)
+        across = directions - (directions @ directions.T)[..., None] * directions[:, None]
+        is_repeated = np.tril(np.linalg.norm(across, axis=-1) <= _SAME, -1).any(axis=1)
+        return directions[~is_repeated]
 
-    def _branches(self, series: Series, direction: np.ndarray) -> list[Branch]:
-        """The branches that are not zero, the fastest first."""
-        body, fields = series.body, series.field_count
+    @cached_property
+    def _exact_branches(self) -> list[list[Branch]]:
+        return self._branches(self.lattice)
+
+    def _wave_series(self, series: Series) -> np.ndarray:
+        """The strains of unit amplitudes (u, θ): (powers of q, 2, directions, rows, amplitudes)."""
+        body, count = series.body, series.body.amplitude_count
         # A direction that Newton's method gave has an error of its own, which the shake must cover.
-        pair = np.stack([direction, direction + SHAKE * _GENERIC[::-1][: body.period]])
+        pair = np.stack([self._directions, self._directions + SHAKE * _GENERIC[::-1][: body.period]])
         # With q = −i n, the factor i q of each derivative is real.
         strains = body.wave_strains(-1j * pair).real
-        is_deflection = np.isin(range(body.amplitude_count), range(body.period, body.space))
+        is_deflection = np.isin(range(count), range(body.period, body.space))
         highest = MAX_DEGREE + 1 + int(is_deflection.any())
 
-        waves = np.zeros(
-            (highest + 3, 2, series.row_count, body.amplitude_count + fields - body.strain_count)
-        )
+        thetas = series.field_count - body.strain_count
+        waves = np.zeros((highest + 3, *pair.shape[:2], series.row_count, count + thetas))
         for degree in range(highest + 1):
-            term = np.einsum("trfm,tm->trf", series.term(degree), powers(pair, degree))
+            term = np.moveaxis(series.term(degree) @ powers(pair, degree).mT[:, None], -1, 1)
             carried = term[..., : body.strain_count] @ strains
-            waves[degree, ..., body.amplitude_count :] = term[..., body.strain_count :]
-            waves[degree + 1, ..., : body.amplitude_count] += carried * ~is_deflection
-            waves[degree + 2, ..., : body.amplitude_count] += carried * is_deflection
+            waves[degree, ..., count:] = term[..., body.strain_count :]
+            waves[degree + 1, ..., :count] += carried * ~is_deflection
+            waves[degree + 2, ..., :count] += carried * is_deflection
+        return waves[: highest + 1]
 
-        branches, rest = [], waves[: highest + 1]
-        for power in range(highest + 1):
+    def _branches(self, series: Series) -> list[list[Branch]]:
+        """For each direction, the branches that are not zero, the fastest first."""
+        branches: list[list[Branch]] = [[] for _ in self._directions]
+        # Directions are worked on together for as long as their ranks agree.
+        waiting = [(0, np.arange(len(branches)), self._wave_series(series))]
+        for power, numbers, rest in waiting:
             if not rest.size:
-                break
-            values, rest = self._split_off_leading(rest)
-            branches += [Branch(power, value, abs(shaken - value)) for value, shaken in values.T]
+                continue
+            left, values, right = np.linalg.svd(rest[0], full_matrices=rest.shape[-2] < rest.shape[-1])
+            counts = self.spaces.counts_nonzero(values)
+            for number, count, (plain, shaken) in zip(numbers, counts, values.transpose(1, 0, 2).tolist()):
+                branches[number] += [Branch(power, a, abs(b - a)) for a, b in zip(plain[:count], shaken)]
+            for count in set(counts.tolist()):
+                alike = counts == count
+                leading = left[:, alike, :, :count], values[:, alike, :count], right[:, alike]
+                waiting.append((power + 1, numbers[alike], _schur_complement(rest[:, :, alike], *leading)))
         return branches
-
-    def _split_off_leading(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The singular values at q = 0 that are not zero; and the Schur complement on the rest, over q."""
-        left, values, right = np.linalg.svd(series[0], full_matrices=series.shape[-2] < series.shape[-1])
-        count = self.spaces.count_nonzero(values)
-        left, values = left[..., :count], values[:, :count]
-        stiff, soft = series @ right[:, :count].mT, series @ right[:, count:].mT
-        responses: list[np.ndarray] = []  # of the stiff amplitudes to the soft ones, from the power 1 on
-        for power in range(1, len(series)):
-            for earlier, response in enumerate(responses, 1):
-                soft[power] -= stiff[power - earlier] @ response
-            work = left.mT @ soft[power]
-            soft[power] -= left @ work
-            responses.append(work / values[..., None])
-        return values, soft[1:]
 
     @cached_property
     def _leading_terms(self) -> tuple[np.ndarray, np.ndarray]:
@@ -141,6 +138,24 @@ class LongWaves:
         for rank in range(self.spaces.count_nonzero(values), 0, -1)[: period - 1]:
             directions = _lowered(lambda n: symbol(n)[0], directions, rank - 1, SHAKE * values[0, 0])
             yield from directions
+
+
+def _schur_complement(
+    series: np.ndarray, left: np.ndarray, values: np.ndarray, right: np.ndarray
+) -> np.ndarray:
+    """The series on the amplitudes that cost nothing at q = 0, once the others have relaxed; over q.
+
+    `left` and `values` are those of its first term that are not zero, and `right` all its singular vectors.
+    """
+    stiff, soft = np.split(series @ right.mT, [values.shape[-1]], axis=-1)
+    responses: list[np.ndarray] = []  # of the stiff amplitudes to the soft ones, from the power 1 on
+    for power in range(1, len(series) if values.size else 0):
+        for earlier, response in enumerate(responses, 1):
+            soft[power] -= stiff[power - earlier] @ response
+        work = left.mT @ soft[power]
+        soft[power] -= left @ work
+        responses.append(work / values[..., None])
+    return soft[1:]
 
 
 def _same_start(exact: Branch, modelled: Branch) -> bool:

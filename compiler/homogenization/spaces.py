@@ -58,11 +58,15 @@ class ShakenSpaces:
         """The size of each value, over the factor by which it magnifies a change of the cell."""
         return np.abs(values[0]) * SHAKE / np.maximum(np.abs(values[1] - values[0]), SHAKE)
 
-    def count_nonzero(self, descending: np.ndarray) -> int:
-        """How many of these singular values, (2, ·), are not zero."""
+    def counts_nonzero(self, descending: np.ndarray) -> np.ndarray:
+        """How many of each set of singular values, (2, …, values), are not zero."""
         significance = self.significance(descending)
         self.doubt = self.doubt or ranks.unclear_value(significance)
-        return int(np.flatnonzero(significance > ranks.CUT).max(initial=-1)) + 1
+        places = np.arange(1, descending.shape[-1] + 1)
+        return (places * (significance > ranks.CUT)).max(axis=-1, initial=0)
+
+    def count_nonzero(self, descending: np.ndarray) -> int:
+        return int(self.counts_nonzero(descending))
 
     def null_space(self, matrix: np.ndarray) -> np.ndarray:
         values, vectors = ranks.ascending_svd(matrix)
