@@ -96,8 +96,8 @@ def test_the_plot_shows_each_point_against_each_parameter(monkeypatch):
     )
     result = compiler.sweep("kagome", POINTS, "G12", paired=True, plot="a.png")
     *panels, histogram = figures[0].axes
-    for panel, name in zip(panels, ("phi0", "k"), strict=True):
-        np.testing.assert_array_equal(panel.lines[0].get_xydata().T, [POINTS[name], result.G12])
+    for panel, x in zip(panels, (np.degrees(POINTS["phi0"]), POINTS["k"]), strict=True):
+        np.testing.assert_array_equal(panel.lines[0].get_xydata().T, [x, result.G12])
     assert sum(bar.get_width() for bar in histogram.patches) == 5
 
 
