@@ -38,11 +38,11 @@ class _DeferredDescription(Description):
         return BandTables(self._cell, may_compile=False)
 
     @cached_property
-    def bands(self) -> BandFacts:  # type: ignore[override]
+    def bands(self) -> BandFacts:
         return self.band_tables.facts()
 
     @cached_property
-    def lattice(self) -> str:  # type: ignore[override]
+    def lattice(self) -> str:
         return cell_text(self._cell)
 
 

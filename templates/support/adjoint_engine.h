@@ -4,7 +4,7 @@
  * Each entry is a stress on the left times a strain on the right, over the cell's measure. So it changes as a
  * linear function of the right column, plus one of the left. Each such function costs a solve for each order
  * that the column rests on, however many parameters there are. */
-#include "engines/jacobian.h"
+#include "tensor_jacobian.h"
 #include "any_cell.h"
 #include "solver.h"
 #include "null_turning.h"

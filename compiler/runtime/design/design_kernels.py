@@ -13,7 +13,7 @@ from ..gradients import unpacked
 from ..strength.strength_kernels import require_density
 
 DENSITY = "relative_density"
-# As engines/jacobian.h numbers them.
+# As support/tensor_jacobian.h numbers them.
 _ADJOINT_OPTIONS = {"constraints": 0, "A0": 1, "C0": 2, "B0": 3}
 DIFFERENTIABLE_TENSORS = ("K0", "A0", "B0", "C0", "constraints")
 # About what a Jacobian costs, over what K0 does.
