@@ -50,6 +50,7 @@ def test_the_page_runs_and_its_links_hold(page, cli, tmp_path):
     [
         ("paper.py", "subject to tr ε = 0"),
         ("tune_tensor.py", "the target is met"),
+        ("widen_gap.py", "the gap has widened from 0.0847 to 0.4106"),
         ("tune_poisson.py", "nu12 = -0.800000, nu21 = -0.800000"),
     ],
 )

@@ -190,12 +190,25 @@ def test_a_chain_of_two_masses(cli, tmp_path):
     assert stored["dos_hz_density"].sum() * 2 * stored["dos_hz_frequencies"][0] == pytest.approx(2)
 
 
+@pytest.mark.parametrize("name", ["warren_truss", "miura_ori"])
+def test_gaps_and_states_of_rods_and_plates(name):
+    lattice = compiler.read(name)
+    basis = lattice.geometry().basis[:, : lattice.period]
+    q = 2 * np.pi * np.random.default_rng(0).uniform(size=(20_000, lattice.period)) @ np.linalg.inv(basis).T
+    omega = compiler.load(lattice).bands(q)
+    sampled = (omega[:, 1:].min(axis=0) - omega[:, :-1].max(axis=0)).clip(0)
+    np.testing.assert_allclose(compiler.band_gaps(lattice).width, sampled, atol=0.01 * omega.max())
+    frequencies, density = compiler.density_of_states(lattice)
+    expected = np.searchsorted(np.sort(omega, axis=None), frequencies + frequencies[0]) / len(q)
+    np.testing.assert_allclose(np.cumsum(density) * 2 * frequencies[0], expected, atol=0.03)
+
+
 def test_edge_states_follow_the_polarization(cli, tmp_path):
     """The zero modes that grow along the last translation live at the strip's upper edge."""
     upper, growing = [], []
     for x in (0.1, -0.1):
-        values = {"x1": -x, "x2": x, "x3": x}
-        words = [f"{name}={value}" for name, value in values.items()]
+        values = {"x1": 0.1, "x2": x, "x3": -x}
+        words = [f"{name}={value}" for name, value in values.items()] + ["--method", "direct"]
         cli("bands", "deformed_kagome", *words, "--strip", 5, "--points", 5, "--no-gaps", "-o", "b.npz")
         stored = np.load(tmp_path / "b.npz")
         sides = stored["side"][-1, stored["omega"][-1] < 1e-9]

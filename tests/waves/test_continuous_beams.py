@@ -145,7 +145,7 @@ def test_a_material_without_density_is_pointed_out(cli):
         assumed = kernels.lowest_bands(q, 3)
     true = compiler.load(lattice.with_material(density=4430), "direct").lowest_bands(q, 3)
     np.testing.assert_allclose(true / assumed, (4430 * np.pi * 1e-8) ** -0.5)
-    assert "no density" in cli("bands", NO_DENSITY, "--no-gaps", "--points", 9).stderr
+    assert "no density" in cli("bands", NO_DENSITY, "--method", "direct", "--no-gaps", "--points", 9).stderr
 
 
 def test_the_command_says_how_far_its_bands_have_converged(cli, tmp_path):
