@@ -23,6 +23,7 @@ class _Task:
     total: int | None
     unit: str
     done: int = 0
+    start: float = field(default_factory=time.perf_counter)
     left: threading.Event = field(default_factory=threading.Event)  # set while it is not the innermost
     drawing: threading.Lock = field(default_factory=threading.Lock)  # held while its bar is on the screen
 
@@ -77,6 +78,16 @@ def note(message: str) -> None:
     sys.stderr.flush()
 
 
+def timed_note(message: str) -> None:
+    """A `note` that starts with the time since the outermost task began."""
+    tasks = _tasks.get()
+    note(_stamped(message, time.perf_counter() - tasks[0].start if tasks else 0))
+
+
+def _stamped(message: str, elapsed: float) -> str:
+    return f"[{elapsed:5.1f} s] {message}"
+
+
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
@@ -98,14 +109,14 @@ def _shown(task: _Task, logged: bool) -> Iterator[None]:
 
 
 def _watch(tasks: list[_Task], command: _Task | None, finished: threading.Event) -> None:
-    start, next_line, is_watched = time.perf_counter(), LOG_DELAY, _is_watched()
+    start, next_line, is_watched = tasks[0].start, LOG_DELAY, _is_watched()
     while not finished.wait(TICK):
         task, elapsed = tasks[-1], time.perf_counter() - start
         if is_watched and task is not command and elapsed >= BAR_DELAY:
             _show_bar(task)
             next_line = time.perf_counter() - start + LOG_DELAY
         elif command and elapsed >= next_line:
-            note(f"[{elapsed:5.1f} s] {task}")
+            note(_stamped(str(task), elapsed))
             next_line = elapsed + LOG_INTERVAL
 
 

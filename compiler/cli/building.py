@@ -2,18 +2,18 @@
 
 import argparse
 import keyword
-import time
 from pathlib import Path
 
 from ..api import cell_of, lattice_of, load
 from ..lattice.cell import Cell
 from ..lattice.reading import CATALOGUE, catalogue_names, read_cell
 from ..packaging import cache
+from ..progress import timed_note
 from ..runtime.errors import InputError
 from ..runtime.flags import target_text
 from ..runtime.kernels import Kernels, description_of
 from ..runtime.tensors import checked_order
-from .options import Commands, add_command, add_lattice_arguments, lattice_from, note
+from .options import Commands, add_command, add_lattice_arguments, lattice_from
 
 
 def register(commands: Commands) -> None:
@@ -33,21 +33,16 @@ def register(commands: Commands) -> None:
 
 
 def _kernels(cell: Cell, method: str, order: int) -> Kernels:
-    start = time.perf_counter()
-
-    def progress(stage: str) -> None:
-        note(f"[{time.perf_counter() - start:5.1f} s] {stage}")
-
-    progress(f"read {cell.name}")
+    timed_note(f"read {cell.name}")
     if method == "direct":
         return load(lattice_of(cell), method, order)
     if kernels := cache.lookup(cell, method, checked_order(order)):
-        progress("found its kernels in the cache")
+        timed_note("found its kernels in the cache")
         return kernels
     from ..pipeline import build
 
-    kernels = build(cell, method, order, progress)
-    progress("done")
+    kernels = build(cell, method, order, timed_note)
+    timed_note("done")
     return kernels
 
 

@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from ..mechanics.network import Network
-from ..mechanics.rows import Rows, float_rows
+from ..mechanics.rows import Rows, float_rows, with_gauge_of_the_point
 from ..runtime.errors import InputError, OutOfReach
 from . import ranks
 from .recipe import Layout, Matrix, Recipe, field_names, shift_operator
@@ -112,7 +112,7 @@ class NumericCell:
                 "Take a smaller cell."
             )
         self.network, self.point = network, dict(point)
-        self.rows = rows = float_rows(network, point)
+        self.rows = rows = with_gauge_of_the_point(float_rows(network, point))
         parts = rows.weights, rows.stiffness, rows.basis, rows.modes
         if not all(np.isfinite(part).all() for part in parts):
             raise InputError(f"the members of {network.cell.name} are not defined at {self.point}")
@@ -123,6 +123,7 @@ class NumericCell:
         self.units = np.where(network.translations.any(axis=0), 1, 1 / self.length)
         weights = rows.weights * self.units[rows.columns]
         self.row_norms = np.sqrt(np.bincount(rows.row, (weights**2).sum(axis=1)))
+        self.row_norms[self.row_norms == 0] = 1  # an imposed row may vanish at one point
         self.unit_rows = replace(rows, weights=weights * (self.active / self.row_norms)[rows.row, None])
         self.doubt = 0.0  # a singular value inside the gap, or 0 if the ranks were clear
 

@@ -9,6 +9,10 @@ from ..lattice.placement import Placement
 _ON_THE_AXIS = 1e-12  # of the period
 
 
+def are_on_one_line(basis: np.ndarray, positions: np.ndarray) -> bool:
+    return bool(np.ptp(positions[:, 1:], axis=0).max() <= _ON_THE_AXIS * abs(basis[0, 0]))
+
+
 def spin_gauge(cell: Cell) -> tuple[Vector, ...] | None:
     """For each node, the weights on its unknowns of a sum that is held at zero; or None if none is.
 
@@ -18,7 +22,7 @@ def spin_gauge(cell: Cell) -> tuple[Vector, ...] | None:
     if not cell.kinematics.spins:
         return None
     basis, positions = Placement(cell).at_generic_point
-    if np.ptp(positions[:, 1:], axis=0).max() <= _ON_THE_AXIS * abs(basis[0, 0]):
+    if are_on_one_line(basis, positions):
         if max(cell.freedoms) == 3:
             return None
         return tuple((ZERO, ZERO, ZERO, ONE, ZERO, ZERO)[:count] for count in cell.freedoms)

@@ -8,6 +8,7 @@ import numpy as np
 from ..lattice.expression import Expr, float_evaluator
 from ..lattice.members.laws import Number
 from ..runtime.reduction import matmul
+from .gauge import are_on_one_line
 from .network import Network
 
 
@@ -91,3 +92,15 @@ def float_rows(network: Network, point: Mapping[str, float]) -> Rows:
         rows = evaluate_rows(network, float_evaluator(point), np.sqrt, 0.0)
         weights = rows.weights / np.sqrt(rows.norm2)[rows.row, None]
     return replace(rows, weights=weights, norm2=np.ones_like(rows.norm2))
+
+
+def with_gauge_of_the_point(rows: Rows) -> Rows:
+    """Where a rod's nodes fall into line at this point alone, the gauge that it would have if fixed there."""
+    network = rows.network
+    has_gauge = network.cell.kinematics.spins and network.imposed_count and max(network.cell.freedoms) > 3
+    if not has_gauge or not are_on_one_line(rows.basis, rows.positions):
+        return rows
+    weights, in_gauge = rows.weights.copy(), rows.row == network.row_count - 1
+    weights[in_gauge] = 0
+    weights[in_gauge & (np.take(network.cell.freedoms, rows.node) > 3), 3] = 1  # the rotation about x
+    return replace(rows, weights=weights)

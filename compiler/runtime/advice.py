@@ -20,10 +20,13 @@ def settings_text(point: Mapping[str, float]) -> str:
 
 def ways_out(point: Mapping[str, float], modes: Sequence[str]) -> str:
     """`modes` are the declared ones that are not yet enriched."""
+    contrast = "If stiffnesses differ by 1e10 or more, `classify` (report) gives what can be told."
+    if not point:
+        return f"Its cell problem is singular or nearly so. Give rounded coordinates exactly. {contrast}"
     keywords = ", ".join(f'{name}="{value_text(value)}"' for name, value in point.items())
     return (
         "There the cell problem is singular or nearly so, the cell collapses, or a stiffness is negative, "
         f"and the generic result does not hold. Use lattice.fix({keywords}) for that configuration, or "
         f'lattice.enrich("{modes[0] if modes else "auto"}") for a model that is smooth through a singular '
-        "value (on the command line, --set and --enrich)."
+        f"value (on the command line, --set and --enrich). {contrast}"
     )

@@ -5,9 +5,11 @@ import re
 import shlex
 from collections.abc import Sequence
 
+from .errors import ToolchainError
+
 # These let the compiler change results: by assuming no NaN, reordering sums, or flushing small numbers.
 _UNSAFE = re.compile(
-    r"-Ofast|-fast|-f(fast-math|unsafe-math-optimizations|finite-math-only|associative-math|reciprocal-math"
+    r"-Ofast|--optimize=fast|-fast|-[f-](fast-math|unsafe-math-optimizations|finite-math-only|associative-math|reciprocal-math"
     r"|no-signed-zeros|no-honor-nans|no-honor-infinities|approx-func|single-precision-constant)"
     r"|-f?fp-model=(fast.*|aggressive)|-fdenormal-fp-math=(?!ieee).*|-mdaz-ftz|-mfpmath=.*387.*|-mpc(32|64)"
 )
@@ -18,7 +20,10 @@ _CONDA_TUNING = "-mtune=haswell"
 
 def safe_words(variable: str) -> tuple[list[str], list[str]]:
     """The words of that environment variable: those to use, and those that would make results wrong."""
-    words = shlex.split(os.environ.get(variable, ""))
+    try:
+        words = shlex.split(os.environ.get(variable, ""))
+    except ValueError as error:
+        raise ToolchainError(f"{variable} cannot be split into words: {str(error).lower()}") from None
     if variable == "CFLAGS" and any(word in _CONDA_TARGETS for word in words):
         words = [word for word in words if word not in (*_CONDA_TARGETS, _CONDA_TUNING)]
     return [w for w in words if not _UNSAFE.fullmatch(w)], [w for w in words if _UNSAFE.fullmatch(w)]

@@ -29,7 +29,7 @@ class EdgeModes:
         across: the index of that translation.
         k: the reciprocal coordinates along the other translations.
         factors: the complex number by which each mode grows from one cell to the next, ascending in size.
-            Rigid motions count, with the factor 1.
+            Rigid motions count, with the factor 1. One beyond 1e±10 counts as zero or infinite.
         wave_vectors: for each, the complex Cartesian q at which `Kernels.compatibility` has its shape as a
             null vector, (modes, p).
         everywhere: whether every factor is that of a zero mode. Then none is listed.

@@ -91,6 +91,8 @@ class Scan:
             )
         if self.polarization is not None:
             lines.append(f"Polarization R_T: ({', '.join(f'{x:.6g}' for x in self.polarization)}), Cartesian")
+        elif self.points.shape[1] == 1:
+            lines.append("Polarization: not defined (it needs two or three translations)")
         else:
             lines.append(
                 "Polarization: not defined (it needs a Maxwell lattice of springs, with no zero modes)"

@@ -134,3 +134,17 @@ def test_a_bad_strip_or_hinge_is_refused():
     nodes = {"a": [2, 0, 0], "b": [0, 0, 0], "c": [1, 0, 0], "e": [0, 1, 0]}
     with pytest.raises(compiler.CompilerError, match="hinge 1 .* line of the crease"):
         compiler.Lattice(basis=[[9, 0, 0]], nodes=nodes, hinges=[{"nodes": list("abce")}])
+
+
+def test_a_rod_that_is_straight_at_its_defaults_alone():
+    wavy = compiler.Lattice(
+        basis=[[1, 0, 0]],
+        parameters={"h": {"default": 0, "range": [-1, 1]}},
+        nodes={"A": [0, 0, 0], "B": [0.5, "h", 0]},
+        beams=[{"nodes": ["A", "B"]}, {"nodes": ["B", "A"], "cell": [1]}],
+        material={"E": 2.6, "nu": 0.3},
+        section={"shape": "circle", "radius": 0.1},
+    )
+    straight = stiffness(wavy)
+    assert straight.shape == (4, 4) and straight[3, 3] == pytest.approx(np.pi * 0.1**4 / 2)
+    assert stiffness(wavy, h=1e-3)[3, 3] == pytest.approx(straight[3, 3], rel=1e-4)

@@ -128,3 +128,9 @@ def test_a_control_groups_quota(groups, files, tmp_path):
 def test_every_command_takes_threads(cli):
     assert cli("list", "--threads", 1).returncode == 0
     assert "threads must be a positive whole number" in cli("list", "--threads", 0).stderr
+
+
+def test_flags_with_an_open_quote_are_refused(monkeypatch):
+    monkeypatch.setenv("CFLAGS", "-I'/some folder")
+    with pytest.raises(compiler.CompilerError, match="CFLAGS cannot be split"):
+        flags.safe_words("CFLAGS")

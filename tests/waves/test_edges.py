@@ -124,3 +124,9 @@ def test_scans_of_rods_and_plates(cli):
     assert "--strip 2" in cli("scan", "kagome", "--strip", 2).stdout
     edges = json.loads(cli("scan", "deformed_kagome", "--edge", "1/4", "--format", "json").stdout)["edges"]
     assert edges[1] == compiler.edge_modes("deformed_kagome", 0.25).to_dict()
+
+
+@pytest.mark.parametrize("q", [[[1j, 2], [1]], [1, 5000j], [1, complex(0, np.inf)], [1j]])
+def test_a_bad_complex_wave_vector_is_refused(q):
+    with pytest.raises(compiler.CompilerError, match="q "):
+        compiler.load("kagome", "direct").compatibility(q)

@@ -101,15 +101,27 @@ class ModelWaveKernels(KernelBase):
         """
         from .bloch import Rows, Topology, in_chunks
 
-        is_complex = np.iscomplexobj(q)
-        vectors = real_array(np.real(np.asarray(q)) if is_complex else q, "q", (self._period,))
-        if is_complex:
-            vectors = vectors + 1j * np.imag(np.asarray(q))
+        vectors = _complex_vectors(q, self._period)
         topology = Topology(self._description.bands)
 
         def compute(rows: Rows, chunk: np.ndarray) -> list[np.ndarray]:
-            return [rows.matrix(chunk)[:, : topology.elastic]]
+            try:
+                with np.errstate(over="raise"):
+                    return [rows.matrix(chunk)[:, : topology.elastic]]
+            except FloatingPointError:
+                raise InputError("q grows along one member by more than a double holds") from None
 
         with Call(self._library, p) as call:
             shape = (topology.elastic, topology.size)
             return in_chunks(call, vectors, [(shape, np.complex128)], compute, topology)[0]
+
+
+def _complex_vectors(q: ArrayLike, period: int) -> np.ndarray:
+    try:
+        given = np.asarray(q)
+    except ValueError:
+        raise InputError(f"q must have the shape (..., {period}), and its rows differ in length") from None
+    if not np.iscomplexobj(given):
+        return real_array(q, "q", (period,))
+    real_array(given.real, "q", (period,))
+    return given.astype(np.complex128)
