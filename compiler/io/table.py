@@ -99,7 +99,7 @@ def write_csv(rows: Sequence[Row], stream: TextIO) -> None:
     size = max((len(row["K0"]) for row in rows if row["K0"] is not None), default=0)
     entries = list(zip(*(indices.tolist() for indices in np.triu_indices(size))))
     keys = [*_FIRST, *(key for key in _CONSTANTS if any(row[key] is not None for row in rows))]
-    matrices = [[] if row["K0"] is None else row["K0"].tolist() for row in rows]
+    matrices: list[list[list[float]]] = [[] if row["K0"] is None else row["K0"].tolist() for row in rows]
     columns = {key: [row[key] for row in rows] for key in keys}
     for i, j in entries:
         columns[f"K0_{i + 1}{j + 1}"] = [K0[i][j] if j < len(K0) else None for K0 in matrices]

@@ -26,6 +26,13 @@ _POINTS_IN_A_BLOCK = 1 << 18
 _OPERATIONS_IN_A_BLOCK = 1e10  # a few seconds, so that progress shows and little is lost to an interruption
 
 
+def entry_of(tensors: np.ndarray, index: tuple[int, ...], axes_left: int = 0) -> np.ndarray:
+    """At each point, the tensor's slice at `index`, which has `axes_left`."""
+    grid_rank = tensors.ndim - len(index) - axes_left
+    whole: tuple[slice | int, ...] = (slice(None),) * grid_rank
+    return np.asarray(tensors[whole + index])
+
+
 class Result(NamedTuple):
     arrays: list[np.ndarray]  # one for each output
     undefined: int  # how many points gave NaN
@@ -123,7 +130,7 @@ class Evaluator:
             quantity, index = f"dK0 {output.chosen[0]}", index[1:]
         if quantity not in found:
             found[quantity] = self._quantity(quantity, values)
-        return found[quantity][(..., *index, *[slice(None)] * len(output.axes))]
+        return entry_of(found[quantity], index, len(output.axes))
 
     def _quantity(self, quantity: str, values: Values) -> np.ndarray:
         kernels = self.kernels

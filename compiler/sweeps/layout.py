@@ -13,7 +13,7 @@ from .. import __version__
 from ..lattice.grid import Axis, Grid
 from ..lattice.writing import cell_text
 from ..runtime.errors import warn
-from .evaluation import Evaluator
+from .evaluation import Evaluator, entry_of
 from .outputs import Labels, Output
 
 FORMAT = 1
@@ -38,7 +38,7 @@ class Component(NamedTuple):
     labels: tuple[str, ...]
 
     def taken_from(self, arrays: list[np.ndarray]) -> np.ndarray:
-        return arrays[self.output][(..., *self.entry)]
+        return entry_of(arrays[self.output], self.entry)
 
 
 @dataclass(frozen=True)

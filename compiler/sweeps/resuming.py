@@ -154,7 +154,7 @@ def _has_same_numbers(layout: Layout, folder: Path, journal: Journal) -> bool:
     block, point = tiling.block(number), layout.grid.point(tiling.first_point(number))
     result = layout.evaluator(layout.grid.values(block))
     for variable, output, values in zip(layout.variables, layout.outputs, result.arrays):
-        stored = zarr.open_array(folder / "store" / variable.name, mode="r")[(*block, ...)]
+        stored = zarr.open_array(folder / "store" / variable.name, mode="r")[block]
         size = max(np.abs(values[np.isfinite(values)]).max(initial=0), _natural_size(layout, output, point))
         if not np.allclose(stored, values, rtol=0, atol=_ROUNDING * size, equal_nan=True):
             return False

@@ -30,10 +30,12 @@ def plot_points(layout: Layout, arrays: list[np.ndarray], path: str | os.PathLik
     series = largest(distinct_series(layout, arrays), _MOST_ROWS)
     varying = {name: axis[:] for name, axis in grid.axes.items() if np.ptp(axis[:]) > 0}
     held = {name: value for name, value in grid.point(0).items() if name not in varying}
-    shown = {}
+    shown: dict[str, np.ndarray] = {}
     for name in _most_telling(varying, series):
-        # Scatter spans too small an angle for fractions of π.
-        shown |= {f"{name} (°)": np.degrees(varying[name])} if is_angle(cell, name) else {name: varying[name]}
+        if is_angle(cell, name):  # scatter spans too little for fractions of π
+            shown[f"{name} (°)"] = np.degrees(varying[name])
+        else:
+            shown[name] = varying[name]
     shares = [*[1.0] * len(shown), _HISTOGRAM_SHARE]
     width = _PANEL[0] * sum(shares) + 0.7
     with new_figure(width, _PANEL[1] * len(series) + 0.8, path) as figure:

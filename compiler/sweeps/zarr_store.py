@@ -134,5 +134,5 @@ class _Store(Sink):
         for target, output, array in zip(self._targets, self.layout.outputs, result.arrays):
             if array.size:
                 shape = (*(part.stop - part.start for part in block), *output.shape)
-                target[(*block, ...)] = np.asarray(array, order="C").reshape(shape)
+                target[block] = np.asarray(array, order="C").reshape(shape)
         self._record(number, result.undefined, result.first_undefined)
