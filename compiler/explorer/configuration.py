@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from ..analysis.constants import survey_constants
-from ..analysis.density import has_density, relative_densities
+from ..analysis.density import beam_theory_remark, has_density, relative_densities
 from ..figures.directions import PolarCurve, polar_curves
 from ..figures.motions import Motion, declared_motion, field_motion, mechanism_caption
 from ..figures.overlays import warn_if_forbidden
@@ -51,7 +51,8 @@ class Configuration:
 
     @property
     def doubts(self) -> list[str]:
-        return self._survey.doubts()
+        thick = beam_theory_remark(self._cell, self._point)
+        return [*self._survey.doubts(), thick] if thick else self._survey.doubts()
 
     @property
     def fields(self) -> tuple[str, ...]:
