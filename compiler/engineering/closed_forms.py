@@ -9,7 +9,7 @@ from ..analysis.constants import bare_stiffness, solid_of, stiffness_constants, 
 from ..analysis.exact_constants import exact_constants
 from ..api import LatticeLike, cell_of
 from ..homogenization.exact import PATIENT_BUDGET, Derivation
-from ..homogenization.model import Model
+from ..homogenization.model import Model, ordinary_point
 from ..lattice.cell import Cell
 from ..lattice.placement import generic_point
 from ..pipeline import surveys
@@ -25,7 +25,7 @@ def closed_forms(source: object, directions: Directions, dimension: int | None) 
         return _of_cell(cell_of(source), directions)
     if isinstance(source, Model):
         free = len(source.fields) - source.constraints.shape[0]
-        K0, G, point = source.K0[:free, :free], source.constraints[:, :free], source._point
+        K0, G, point = source.K0[:free, :free], source.constraints[:, :free], ordinary_point(source)
         kinematics = Kinematics(source.dimension, source.period)
         if K0.has(sympy.Float):
             stiffness = bare_stiffness(np.array(K0, dtype=float), kinematics)

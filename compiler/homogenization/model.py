@@ -99,6 +99,11 @@ class Model:
         return sympy.ImmutableDenseNDimArray(list(entries.flat), entries.shape)
 
 
+def ordinary_point(model: Model) -> dict[str, float]:
+    """Values of the parameters at which nothing special happens."""
+    return model._point
+
+
 def _as_objects(array: sympy.ImmutableDenseNDimArray) -> np.ndarray:
     return np.array(array.tolist(), dtype=object)
 

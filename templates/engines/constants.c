@@ -30,7 +30,8 @@ static workspace lay_out(const job *j, void *start)
 {
     const size_t n = j->n;
     arena a = {start, 0};
-    workspace w = {.state = reserve(&a, 1, j->model->work_bytes), .scaled = {.n = j->n, .constraints = j->model->active}};
+    workspace w = {.state = reserve(&a, 1, j->model->work_bytes)};
+    w.scaled.constraints = j->model->active;
     w.K0 = reserve(&a, j->K0->size, sizeof(vec));
     w.G = reserve(&a, j->G->size, sizeof(vec));
     w.scaled.K = reserve(&a, n * n, sizeof(vec));
@@ -174,8 +175,9 @@ INLINE vec degenerate_anisotropy(strain_matrix F, strain_matrix S, const respons
         }
     finite &= invert_definite(K, shape, weights, whole[0], MAX_STRAINS, strains);
     const traces stiffness = split_trace(K[0], MAX_STRAINS, d);
+    const vec stiffest = vmin(LOCKED * r->contrast, splat(1 / NO_STIFFNESS));
     if (constrained) /* a forbidden strain has a stiffness that only rounding keeps finite */
-        finite &= (mask)((stiffness.of[0] + stiffness.of[1]) * stand_in < vmin(LOCKED * r->contrast, splat(1 / NO_STIFFNESS)));
+        finite &= (mask)((stiffness.of[0] + stiffness.of[1]) * stand_in < stiffest);
     const vec index = anisotropy_from(stiffness, split_trace(whole[0], MAX_STRAINS, d), r->contrast, d);
     return choose(finite, index, splat(INFINITY));
 }

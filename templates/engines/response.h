@@ -206,7 +206,10 @@ INLINE vec ratio_from(work_done own, work_done measured)
 }
 
 /* 0 if the load drives a mechanism, and infinite if the constraints carry it. */
-OUTLINE vec modulus(const response *r, const vec *load) { return modulus_from(work_between(r, load, load, r->strains)); }
+OUTLINE vec modulus(const response *r, const vec *load)
+{
+    return modulus_from(work_between(r, load, load, r->strains));
+}
 
 /* The strain along `measure` over that along `load`; NaN if nothing moves. */
 OUTLINE vec ratio(const response *r, const vec *load, const vec *measure)
