@@ -1,5 +1,6 @@
 """The engine's library, and a cell's tables in the memory that it reads."""
 
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -20,6 +21,8 @@ CData = Any  # an object of cffi, which has no types
 # Python only passes vectors' addresses on, and never calls a function that returns a mask.
 _STAND_INS = "typedef struct lattice_vec vec; typedef int mask;"
 _DECLARED = ("types", "ranges", "model", "tables", "direct")
+_LOADING = threading.Lock()
+_LASTING: list[CData] = []  # what all cells share
 
 
 class Engine(NamedTuple):
@@ -36,8 +39,14 @@ def engine_code() -> Code:
     return Code("engine_direct", with_headers(units))
 
 
-@cache
 def engine() -> Engine:
+    """There is one in a process, since cffi does not mix the types of two."""
+    with _LOADING:
+        return _loaded_engine()
+
+
+@cache
+def _loaded_engine() -> Engine:
     code = engine_code()
     header = _STAND_INS + "".join(code.files[f"support/{name}.h"] for name in _DECLARED)
 
@@ -54,11 +63,11 @@ def engine() -> Engine:
 
 
 class Memory:
-    """C structs and arrays, which last as long as this does."""
+    """C structs and arrays, which last as long as the list that owns them."""
 
-    def __init__(self) -> None:
+    def __init__(self, owned: list[CData]) -> None:
         self._ffi, self._c, _ = engine()
-        self._owned: list[CData] = []
+        self._owned = owned
 
     def new(self, ctype: str, content: object) -> CData:
         self._owned.append(made := self._ffi.new(ctype, content))
@@ -90,19 +99,13 @@ class Memory:
 
 
 @cache
-def _lasting() -> Memory:
-    """For what all cells share."""
-    return Memory()
-
-
-@cache
 def motion_arrays(motions: MotionTables) -> dict[str, CData]:
-    return _lasting().arrays(motions.tables)
+    return Memory(_LASTING).arrays(motions.tables)
 
 
 @cache
 def _law(law: TracedLaw) -> CData:
-    memory = _lasting()
+    memory = Memory(_LASTING)
 
     def program(instructions: Sequence[Entry], outputs: Sequence[Entry]) -> tuple[int, int, CData, CData]:
         arrays = memory.array("law_instruction", instructions), memory.array("law_output", outputs)

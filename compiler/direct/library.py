@@ -52,7 +52,7 @@ class DirectLibrary(Library):
     def __init__(self, solver: SolverTables, facts: Mapping[str, Json]) -> None:
         self.ffi, self._c, self.path = engine()
         self.description = self._deferred = _DeferredDescription(solver.network.cell, facts)
-        self._memory, self._lock = Memory(), threading.Lock()
+        self._memory, self._lock = Memory([]), threading.Lock()
         self._structure = self._new_structure()
         self._model = self._new_model(solver)
 

@@ -108,3 +108,39 @@ def test_what_has_no_jacobian_is_named():
         kernels.jacobian("nu13")
     with pytest.raises(compiler.CompilerError, match="no relative density"):
         kernels.jacobian("relative_density")
+
+
+@pytest.mark.parametrize("size", [1e-7, 1e5])
+def test_the_units_do_not_matter(size):
+    """In logarithms, each derivative is a pure number."""
+    kernels = compiler.load("kelvin", "direct")
+    usual = kernels.parameters
+    scaled = usual | {"ell": size * usual["ell"], "radius": size * usual["radius"], "E": 2e11}
+    for name in ("G12", "nu12", "zener", "universal_anisotropy"):
+        logarithmic = [
+            kernels.jacobian(name, **point)
+            * list(point.values())
+            / compiler.elastic_constants(kernels, point)[name]
+            for point in (usual, scaled)
+        ]
+        assert np.isfinite(logarithmic).all()
+        assert_close(*logarithmic)
+
+
+def test_a_generated_package_has_them_and_says_what_it_lacks(cli, python):
+    assert cli("kagome").returncode == 0
+    script = """
+import sys
+sys.path.insert(0, "build")
+import kagome_kernels as package
+print(package.jacobian("K0")[2, 2, 1], package.jacobian("B0").sum(), package.jacobian("G12")[1])
+sys.modules["compiler.design.constants"] = None
+try:
+    package.jacobian("G12")
+except Exception as error:
+    print(error)
+"""
+    numbers, refusal = python(script).splitlines()
+    expected = [3**0.5 / 4, compiler.load("kagome").jacobian("B0").sum(), 3**0.5 / 8]
+    assert [*map(float, numbers.split())] == pytest.approx(expected)
+    assert "need lattice-compiler" in refusal

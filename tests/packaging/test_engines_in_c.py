@@ -26,7 +26,11 @@ from compiler.direct import engine
 engine.SHAPES = ((2, 2), (2, 3))  # the other sizes of node are the same source
 warnings.simplefilter("ignore", compiler.CompilerWarning)
 q, stress, kagome = [0.3, 0.7], [-1, -1, 0], compiler.read("kagome")
-frame = compiler.read("honeycomb").with_material(density=1, strength=1, expansion=1)
+frame = compiler.Lattice(
+    basis=[["a", 0], [0.2, 1]], nodes={"A": [0, 0], "B": [0.4, 0.5]}, parameters={"a": 1},
+    beams=[{"nodes": ["A", "B"], "cell": cell} for cell in ([0, 0], [-1, 0], [0, -1])],
+    material={"E": 1, "nu": 0.3, "density": 1, "strength": 1}, section={"shape": "circle", "radius": 0.02},
+)
 rigid = compiler.read("auxetic_squares").fix(k="rigid")
 total = 0
 for lattice in (kagome, kagome.enrich("theta"), rigid, frame, compiler.read("warren_truss")):
