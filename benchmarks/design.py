@@ -13,7 +13,7 @@ from tests.lattices import random_lattice
 
 from .timing import assert_agree, compare, comparison_header, duration, header, median_times, row
 
-PARAMETERS = 72
+PARAMETERS, JAX_BATCH = 72, 16
 MOST_TIMES_K0, TIMES_JAX = 5, 20
 CELLS = {
     "truss of 36 nodes, 2D": (random_lattice(1, 2, 36, "springs", PARAMETERS, extra=36), 2048),
@@ -81,21 +81,15 @@ def beside_the_result(title: str, kernels: compiler.Kernels, name: str, values: 
 
 
 def beside_jax(title: str, lattice: compiler.Lattice, points: int) -> None:
+    """Each is timed for one point: ours on the whole grid, and JAX on one batch of it."""
     kernels, peer = compiler.load(lattice, "solve"), jax_jacobian(lattice)
     values = random_points(kernels, points)
-    p = np.stack(list(values.values()), axis=-1)
-    # JAX gets the batch size that suits it best.
-    batches = {
-        size: lambda size=size: [peer(part) for part in np.split(p, points // size)] for size in (1, 8)
-    }
-    for job in batches.values():
-        assert_agree(np.concatenate(job()), kernels.jacobian("K0", **values))
-    sizes = median_times(batches, 1)
-    jobs = {
-        "ours": lambda: kernels.jacobian("K0", **values, threads=1),
-        "JAX": batches[min(sizes, key=sizes.get)],
-    }
-    compare(f"K0's Jacobian, {title}", median_times(jobs, 3), {"JAX": TIMES_JAX}, points)
+    batch = np.stack(list(values.values()), axis=-1)[:JAX_BATCH]
+    jobs = {"ours": lambda: kernels.jacobian("K0", **values, threads=1), "JAX": lambda: peer(batch)}
+    assert_agree(jobs["ours"]()[:JAX_BATCH], jobs["JAX"]())
+    times = median_times(jobs, 5)
+    each = {"ours": times["ours"] / points, "JAX": times["JAX"] / JAX_BATCH}
+    compare(f"K0's Jacobian, {title}", each, {"JAX": TIMES_JAX})
 
 
 def main() -> None:
@@ -105,8 +99,8 @@ def main() -> None:
         beside_the_result(title, solve, "K0", random_points(solve, points), points)
         beside_the_result(title, direct, "K0", random_points(solve, points), points)
         beside_the_result(f"{title}, one point", solve, "K0", {}, 1)
-        beside_the_result(title, solve, "B0", random_points(solve, points // 8), points // 8)
+        beside_the_result(title, solve, "B0", random_points(solve, points // 16), points // 16)
     print()
     comparison_header()
     for title, (tables, points) in CELLS.items():
-        beside_jax(title, compiler.Lattice(**tables), points // 8)
+        beside_jax(title, compiler.Lattice(**tables), points)
