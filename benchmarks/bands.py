@@ -49,14 +49,14 @@ def springs(lattice: compiler.Lattice, target: float, accurate_target: float | N
     D = C.conj().mT @ C
     jobs = {"ours": lambda: kernels.bands(q, threads=1), "eigvalsh": lambda: np.linalg.eigvalsh(D)}
     assert_agree(jobs["ours"]() ** 2, jobs["eigvalsh"](), 1e-12)
-    compare(f"bands, n = {n}", median_times(jobs), {"eigvalsh": target}, len(q))
+    compare(f"bands, n = {n}", median_times(jobs, 5), {"eigvalsh": target}, len(q))
     if accurate_target:
         jobs = {
             "ours": lambda: kernels.bands(q, accurate=True, threads=1),
             "svd": lambda: np.linalg.svd(C, compute_uv=False),
         }
         assert_agree(jobs["ours"](), jobs["svd"]()[:, ::-1], 1e-12)
-        compare(f"accurate bands, n = {n}", median_times(jobs), {"svd": accurate_target}, len(q))
+        compare(f"accurate bands, n = {n}", median_times(jobs, 5), {"svd": accurate_target}, len(q))
 
 
 def mode_shapes(lattice: compiler.Lattice) -> None:

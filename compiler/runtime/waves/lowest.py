@@ -14,6 +14,7 @@ from .bloch import CHUNK_ENTRIES, MAX_DENSE_UNKNOWNS, Rows, narrowed, require_fi
 from .continuous import WholeBeams, beam_quantities, has_beams
 
 _WEIGHTS_OF_A_FIELD = 300  # about; for the size of a chunk
+_FEW_SHAPES = 4  # for each field: about what the first resonance of a clamped beam needs
 # Of many wave vectors, a few tell more closely how high the bands reach. The rest may lie a little higher.
 _SAMPLED_FROM, _SAMPLE, _SAMPLE_MARGIN = 96, 8, 1.06
 
@@ -101,15 +102,11 @@ class LowestBands:
             )
             return omega, np.minimum(np.nan_to_num(omega[..., -1], posinf=np.inf).max(axis=1), ceiling)
 
-        if self._inner is not None:
-            inner = self._inner
-        elif self._count <= beams.topology.first[beams.node_count]:
-            inner = np.zeros(len(beams.member), dtype=int)
-        else:
-            inner = self._needed(fields, ceiling)
+        inner = self._first_try(beams, fields, ceiling) if self._inner is None else self._inner
         if self._inner is None and q.shape[1] >= _SAMPLED_FROM:
             sample = q[:, np.linspace(0, q.shape[1] - 1, _SAMPLE).astype(int)]
-            inner = self._needed(fields, solved(inner, sample)[1])
+            if not inner.any():
+                inner = self._needed(fields, solved(inner, sample)[1])
             inner = self._needed(fields, np.minimum(_SAMPLE_MARGIN * solved(inner, sample)[1], ceiling))
         while True:
             omega, highest = solved(inner, q)
@@ -118,6 +115,14 @@ class LowestBands:
                 self._inner = inner if self._steady else None
                 return omega
             inner = np.maximum(inner, needed)
+
+    def _first_try(self, beams: WholeBeams, fields: BeamFields, ceiling: np.ndarray) -> np.ndarray:
+        """No inner shapes, which is quick, if the bands may lie far below the clamped beams' `ceiling`."""
+        nodal = beams.topology.first[beams.node_count]
+        if self._count > nodal:
+            return self._needed(fields, ceiling)
+        inner = fields.inner_needed(ceiling, _FEW_SHAPES + 1)
+        return inner if self._count > nodal / 2 and inner.max() <= _FEW_SHAPES else np.zeros_like(inner)
 
     def _needed(self, fields: BeamFields, frequency: np.ndarray) -> np.ndarray:
         inner = fields.inner_needed(frequency, MAX_DENSE_UNKNOWNS)
