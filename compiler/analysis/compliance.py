@@ -67,7 +67,10 @@ def conjugate_shapes(
         pivot = row[stiffest, points]
         conjugate[step], compliances[step] = row[count:], 1 / np.where(pivot > floor, pivot, np.inf)
         for k in range(count):
-            rows[k] -= row[k] * compliances[step] * row
+            # The pivot's own row goes exactly to zero, and stays so: a soft pivot would magnify its rounding.
+            changes = (pivot > floor) & (rows[k, k] != 0)
+            share = np.where(stiffest == k, 1, row[k] * compliances[step])
+            rows[k] -= np.where(changes, share, 0) * row
 
     def points_first(array: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(np.moveaxis(array, -1, 0)).reshape((*grid, *array.shape[:-1]))

@@ -121,7 +121,7 @@ def edge_coordinates(k: ArrayLike | str | None, period: int) -> np.ndarray:
     if period == 1 and not turns.any():
         return turns[:0]
     if len(turns) != period - 1 or not np.isfinite(turns).all():
-        wanted = ("no reciprocal coordinate", "one finite reciprocal coordinate", "two")[period - 1]
+        wanted = ("no coordinate", "one finite coordinate", "two finite coordinates")[period - 1]
         raise InputError(f"k takes {wanted} for the edge of this lattice, not {turns.tolist()}")
     return turns
 

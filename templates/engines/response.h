@@ -124,7 +124,9 @@ INLINE void respond_at_size(response *r, const stiffness *s, int n, int strains,
         r->contrast = vmax(r->compliance[k] * r->largest, r->contrast);
         r->resolved &= counts;
         for (int i = 0; i < n; i++) {
-            const vec share = s->pivot_row[i] * r->compliance[k];
+            /* The pivot's own row goes exactly to zero, and stays so: a soft pivot would magnify its rounding. */
+            const mask changes = counts & (mask)(s->K[i * n + i] != 0.0), is_pivot = (mask)(s->pivot_row[i] == pivot);
+            const vec share = zero_unless(changes, choose(is_pivot, splat(1.0), s->pivot_row[i] * r->compliance[k]));
             subtract(s->K + i * n, share, s->pivot_row, n);
             subtract(s->basis + i * n, share, r->shape[k], strains);
         }

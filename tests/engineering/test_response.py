@@ -134,3 +134,18 @@ def test_a_plate_has_the_abd_matrix_of_a_laminate():
     found = in_floats(k * np.outer(mandel, mandel), np.zeros((0, 6)), Kinematics(3, 2))
     expected = k * np.array([m[0] * m[2], m[2] ** 2, h * m[1] * m[2], h * h * m[2] ** 2])
     assert [found[name] for name in ("A16", "A66", "B62", "D66")] == pytest.approx(expected)
+
+
+def test_a_soft_strain_is_not_taken_for_a_mechanism():
+    """A slender beam far from the axis: its EI is 1e-8 to 1e-11 of the entry of K0 that holds it."""
+    rod = compiler.Lattice(
+        basis=[[2, 0]],
+        parameters={"y": 1},
+        nodes={"A": [0, "y"]},
+        beams=[{"nodes": ["A", "A"], "cell": [1], "EA": 7.3, "EI": 0.005}],
+    )
+    kernels, y = compiler.load(rod, "direct"), np.geomspace(300, 8000, 40)
+    np.testing.assert_allclose(compiler.elastic_constants(kernels, y=y)["EI"], 0.005, rtol=1e-3)
+    scales = np.stack([np.ones_like(y), 1 / y], axis=-1)
+    stiffness = Stiffness(2, kernels.K0(y=y), np.zeros((0, 2)), scales, 0)
+    np.testing.assert_allclose(stiffness_constants(stiffness, Kinematics(2, 1))[0]["EI"], 0.005, rtol=1e-3)

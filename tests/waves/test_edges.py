@@ -68,7 +68,7 @@ def test_rigid_motions_have_the_factor_one_and_no_false_neighbours():
 def test_a_lattice_that_is_floppy_throughout_says_so():
     with pytest.warns(compiler.CompilerWarning, match="every factor"):
         assert compiler.edge_modes("square", 0).everywhere
-    with pytest.raises(compiler.CompilerError, match="one finite reciprocal coordinate"):
+    with pytest.raises(compiler.CompilerError, match="one finite coordinate"):
         compiler.edge_modes("square", (0.1, 0.2))
 
 
