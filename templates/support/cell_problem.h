@@ -9,6 +9,7 @@
 #define LOADED (STRAINS + MODES) /* the fields beyond these strain nothing */
 #define NULLS (MECHANISMS + STRESSES)
 #define MAX_CONDITION 4e8 /* beyond it, fewer than six digits would be left */
+#define NULL_ROUNDING 1e-14 /* of a null vector's largest entry */
 
 #define STRAIN_BYTES (STRAIN_ROWS * sizeof(vec))
 #define COLUMNS (FIELDS * SOLVED_MONOMIALS) /* one for each order, field and monomial, in that order */
@@ -165,6 +166,23 @@ static void project(const state *s, vec *x, int count)
         add_multiple(x, -inner(null_of(s, i), x, UNKNOWNS), null_of(s, i));
 }
 
+/* The square of the largest entry of x, with each unknown in its own scale, so that units do not count. */
+static vec largest_square(const state *s, const vec *x)
+{
+    vec largest = {0};
+    for (int i = 0; i < UNKNOWNS; i++)
+        largest = vmax(largest, x[i] * x[i] * s->scale[i]);
+    return largest;
+}
+
+/* Projections add up entries of different units. There, the rounding of one could outweigh all the others. */
+static void remove_rounding(const state *s, vec *x)
+{
+    const vec floor = NULL_ROUNDING * NULL_ROUNDING * largest_square(s, x);
+    for (int i = 0; i < UNKNOWNS; i++)
+        x[i] = choose((mask)(x[i] * x[i] * s->scale[i] < floor), splat(0.0), x[i]);
+}
+
 /* A force on a pivot's spring meets no other resistance, and so draws out a null vector. */
 static void find_null_vectors(state *s)
 {
@@ -177,6 +195,7 @@ static void find_null_vectors(state *s)
         s->good &= (mask)(vabs(x[cell->pivots[DIMENSION + i]] - 1.0) < 1e-6);
         for (int k = 0; k < (i < MECHANISMS ? RIGID : SHIFTS); k++)
             x[i < MECHANISMS ? multiplier_of(k) : cell->shift_places[k]] = splat(0.0);
+        remove_rounding(s, x);
         project(s, x, i);
         project(s, x, i); /* twice is enough */
         add_multiple(x, 1.0 / vsqrt(inner(x, x, UNKNOWNS)) - 1.0, x);
@@ -193,8 +212,8 @@ static void rotate(vec *x, vec *y, int count, vec cosine, vec sine)
 }
 
 /* Combines the null vectors from `first` to `stop` so that their `measures` are the identity.
- * Givens rotations, since lanes cannot pivot apart. */
-static void reduce_to_echelon(state *s, int first, int stop)
+ * The first `named` measures are those of declared modes. Givens rotations, since lanes cannot pivot apart. */
+static void reduce_to_echelon(state *s, int first, int stop, int named)
 {
     for (int k = first; k < stop; k++)
         for (int j = k + 1; j < stop; j++) {
@@ -206,11 +225,17 @@ static void reduce_to_echelon(state *s, int first, int stop)
         }
     for (int k = stop - 1; k >= first; k--) {
         const vec inverse = 1.0 / measures_of(s, k)[k];
-        s->good &= (mask)(vabs(inverse) < MAX_CONDITION);
+        if (k < named)
+            s->good &= (mask)(vabs(inverse) < MAX_CONDITION);
         memset(echelon_of(s, k), 0, UNKNOWN_BYTES);
         add_multiple(echelon_of(s, k), inverse, null_of(s, k));
         for (int j = k + 1; j < stop; j++)
             add_multiple(echelon_of(s, k), -measures_of(s, k)[j] * inverse, echelon_of(s, j));
+        if (k >= named) { /* its pivot is 1, and must not be lost beside the rest */
+            const vec pivot_square = s->scale[cell->echelon_pivots[k - named]];
+            const mask sound = (mask)(largest_square(s, echelon_of(s, k)) < MAX_CONDITION * MAX_CONDITION * pivot_square);
+            s->good &= sound & (mask)(vabs(inverse) < INFINITY);
+        }
     }
 }
 
@@ -237,8 +262,8 @@ static void name_null_vectors(state *s)
     for (int i = 0; i < NULLS; i++)
         for (int k = named; k < NULLS; k++)
             measures_of(s, i)[k] = null_of(s, i)[cell->echelon_pivots[k - named]];
-    reduce_to_echelon(s, 0, MECHANISMS);
-    reduce_to_echelon(s, MECHANISMS, NULLS);
+    reduce_to_echelon(s, 0, MECHANISMS, named);
+    reduce_to_echelon(s, MECHANISMS, NULLS, named);
     for (int k = named; k < MECHANISMS; k++)
         memcpy(Y_of(s, LOADED + k - named), echelon_of(s, k), UNKNOWN_BYTES);
     for (int k = 0; k < STRESSES; k++)

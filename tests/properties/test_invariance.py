@@ -136,7 +136,8 @@ def test_a_value_that_is_fixed_saved_and_read(seed):
     assert_same_model(scaled_model(saved), scaled_model(given))
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+# In the last two, the null vectors of the cell problem mix entries of different units.
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 71, 90}))
 def test_the_kernels_on_a_grid(seed):
     """One set of kernels, at other units and another place of the node, against the cell fixed there."""
     lattice, x = seeded_cell(seed).lattice(), [0.25, -0.37][seed % 2]
@@ -150,7 +151,7 @@ def test_the_kernels_on_a_grid(seed):
         at_point = {name: values[index] for name, values in constants.items()}
         assert without_units(at_point, fixed.layout.period, *units) == same(constants_of(fixed))
 
-    index = seed % len(L)
+    index = (seed + 3) % len(L)
     there = survey_at(compiled.numeric.network, {"x": x, "L": L[index], "K": K[index]})
     if pivots(there) == pivots(compiled) and not depends_on_convention(there):
         expected, model = scaled_model(there), scaled_model(there, form.energy[index])
