@@ -41,7 +41,7 @@ def one_point(name: str, tensor: str) -> None:
     compare(f"one point, {name} {tensor}", times, {"lambdify": 1}, CALLS)
 
 
-def new_processes(bytecode: str, rounds: int = 5) -> None:
+def new_processes(bytecode: str, rounds: int = 3) -> None:
     build, load = "`python -m compiler kagome`, empty cache", "new process, `load` and `K0`"
     jobs = {
         build: process(bytecode, "-m", "compiler", "kagome", cold=True),

@@ -36,7 +36,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 def program() -> None:
     """`main`, in a process of its own."""
     # Imports make many objects that all stay. Searching them for garbage, then and at the exit, is a
-    # fifth of a short command's time.
+    # good part of a short command's time.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = main()
     gc.freeze()
