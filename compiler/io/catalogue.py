@@ -117,9 +117,9 @@ def import_catalogue(
 
     The keywords are those of `import_cell`, and apply to every record.
 
-    Example::
-
-        for row in compiler.import_catalogue("cells.lat", members="beams", density=0.01).table():
-            print(row["name"], row["E1"])
+    Example:
+        >>> np.savetxt("square.csv", [[0, 0, 2, 0], [0, 0, 0, 2]], "%d", ",", header="x1,y1,x2,y2")
+        >>> [(row["name"], round(row["E1"], 9)) for row in compiler.import_catalogue("square.csv").table()]
+        [('square', 1.0)]
     """
     return Catalogue(Source(path, struts), make_options(members, density, radius, E, nu, cell, tolerance))

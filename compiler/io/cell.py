@@ -46,9 +46,10 @@ def import_cell(
     `cell` replaces the bounding box: side lengths, lengths and angles in degrees, or rows of translations.
     `tolerance` is the error in the coordinates, by default their last place. With 0, nothing is snapped.
 
-    Example::
-
-        lattice = compiler.import_cell("octet.inp", "octet.toml", members="beams", density=0.1)
+    Example:
+        >>> np.savetxt("square.csv", [[0, 0, 2, 0], [0, 0, 0, 2]], "%d", ",", header="x1,y1,x2,y2")
+        >>> compiler.import_cell("square.csv", "square.toml", quiet=True).geometry().basis.tolist()
+        [[2.0, 0.0], [0.0, 2.0]]
     """
     options = make_options(members, density, radius, E, nu, cell, tolerance)
     return import_with_text(Source(path, struts), output, record, options, overwrite, quiet)[0]

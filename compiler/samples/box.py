@@ -1,6 +1,6 @@
 """The box of a sample, its faces, and the cells of a lattice that may reach into it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,17 @@ class Box:
     low: np.ndarray
     high: np.ndarray
     tolerance: float
+    open_faces: tuple[str, ...] = ()  # those across a rod or a plate that lie wherever its section ends
+
+    def opened(self) -> "Box":
+        """With its open faces at infinity."""
+        return self.reaching(np.array([[-np.inf], [np.inf]]))
+
+    def reaching(self, places: np.ndarray) -> "Box":
+        """With its open faces on the outermost of `places` (m, d)."""
+        is_open = np.isin(self.faces, self.open_faces)
+        low = np.where(is_open[0::2], places.min(axis=0), self.low)
+        return replace(self, low=low, high=np.where(is_open[1::2], places.max(axis=0), self.high))
 
     @property
     def faces(self) -> tuple[str, ...]:
@@ -52,11 +63,16 @@ def checked_box(low: ArrayLike, high: ArrayLike, basis: np.ndarray, positions: n
     """Corners that omit the axes across a rod or a plate, or are infinite there, take its whole section."""
     period, d = basis.shape
     corners = []
-    for name, given, widest in (("low", low, positions.min(axis=0)), ("high", high, positions.max(axis=0))):
+    open_faces: list[str] = []
+    for name, given, widest, faces in (
+        ("low", low, positions.min(axis=0), FACES[0::2]),
+        ("high", high, positions.max(axis=0), FACES[1::2]),
+    ):
         corner = np.atleast_1d(real_array(given, name))
         if corner.shape not in ((d,), (period,)):
             raise InputError(f"{name} is a corner of the box, with {d} coordinates; not {given!r:.60}")
-        corner = np.concatenate([corner, widest[len(corner) :]])
+        corner = np.concatenate([corner, np.full(d - len(corner), np.inf)])
+        open_faces += [faces[axis] for axis in range(period, d) if np.isinf(corner[axis])]
         corner[period:] = np.where(np.isinf(corner), widest, corner)[period:]
         if not np.isfinite(corner).all():
             raise InputError(f"{name} must be finite; not {given!r:.60}")
@@ -69,7 +85,7 @@ def checked_box(low: ArrayLike, high: ArrayLike, basis: np.ndarray, positions: n
         raise InputError(
             f"the box reaches {distance / size:.2g} cells from the origin. Are its units the file's?"
         )
-    return Box(corners[0], corners[1], float(_ON_A_FACE * size + 8 * np.spacing(distance)))
+    return Box(corners[0], corners[1], float(_ON_A_FACE * size + 8 * np.spacing(distance)), tuple(open_faces))
 
 
 def cells_within(basis: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import cast
+from typing import TypeGuard, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from .cutting import Cut
 from .grading import OfPositions, called, one_for_each, place_text
 
 _NEGLIGIBLE = 1e-9
+_WIDEST = 1e100  # loads and displacements are squared, and the squares must stay within a double's range
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,10 @@ class Support:
         """At `places` (m, d), in the same shape, with NaN for a free component."""
         what, d = f"fix of {self.region.name}", places.shape[1]
         given = called(self.given, places) if callable(self.given) else self.given
+        if isinstance(given, np.ndarray) and given.dtype == object:
+            given = given.tolist()
+        if callable(self.given) and _is_table(given, places.shape):
+            given = [None if all(x is None for x in column) else column for column in zip(*given)]
         if isinstance(given, tuple | list) and len(given) == d and (callable(self.given) or _has_none(given)):
             parts = [None if x is None else one_for_each(_finite(x, what), places, what) for x in given]
             return np.stack([np.full(len(places), np.nan) if x is None else x for x in parts], axis=1)
@@ -102,7 +107,14 @@ def read_conditions(
             )
         forces.append((region, force))
         loads[region.nodes] += force / len(region.nodes)
-    return Conditions(supports, tuple(forces), _held(cut, supports), loads)
+    held = _held(cut, supports)
+    largest = max(np.nanmax(np.abs(held), initial=0), np.abs(loads).max())
+    if largest and not 1 / _WIDEST < largest < _WIDEST:
+        raise InputError(
+            f"the largest number in fix and load is {largest:.3g}, and must lie between {1 / _WIDEST:g} and "
+            f"{_WIDEST:g}. The problem is linear, so scale it."
+        )
+    return Conditions(supports, tuple(forces), held, loads)
 
 
 def _support(cut: Cut, key: Key, given: Fixed) -> Support:
@@ -120,6 +132,13 @@ def _support(cut: Cut, key: Key, given: Fixed) -> Support:
 
 def _has_none(components: Sequence[object]) -> bool:
     return any(component is None for component in components)
+
+
+def _is_table(given: object, shape: tuple[int, ...]) -> TypeGuard[list[Sequence[object]]]:
+    """Whether it is a list with a row for each position, and not one with an array for each component."""
+    if not (isinstance(given, list) and len(given) == shape[0]):
+        return False
+    return all(isinstance(row, tuple | list) and len(row) == shape[1] for row in given)
 
 
 def _held(cut: Cut, supports: Sequence[Support]) -> np.ndarray:

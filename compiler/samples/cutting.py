@@ -48,6 +48,7 @@ class Cut:
     positions: np.ndarray  # (nodes, d)
     batches: tuple[Batch, ...]
     faces: Mapping[str, np.ndarray]  # indices of nodes
+    has_whole_section: bool  # whether no node of a rod or a plate lies beside the box
 
     @property
     def cell(self) -> Cell:
@@ -107,7 +108,10 @@ class _Sites:
         origins = (cells[rows] - self.home[kinds]) @ self.basis
         in_cell = grading.node_positions(kinds, origins)
         # A node that its graded values leave undefined is kept where it belongs, to be reported.
-        inside = box.holds(origins + np.where(np.isfinite(in_cell), in_cell, nominal[kinds]))
+        places = origins + np.where(np.isfinite(in_cell), in_cell, nominal[kinds])
+        inside = box.holds(places)
+        beside = box.holds(np.where(np.arange(len(box.low)) < p, places, places.clip(box.low, box.high)))
+        self.has_whole_section = bool((inside == beside).all())
         self.kinds, self.origins, self.in_cell = kinds[inside], origins[inside], in_cell[inside]
         self.numbers = np.where(inside, inside.cumsum() - 1, -1).reshape(len(cells), len(nominal))
         if not inside.any():
@@ -141,8 +145,10 @@ class _Sites:
 def cut_box(grading: Grading, box: Box) -> Cut:
     """The nodes in the closed box, and the members whose ends all lie there."""
     network = member_network(grading.cell)
-    sites = _Sites(grading, network, box)
+    opened = box.opened()  # a graded section may be larger than that of the defaults
+    sites = _Sites(grading, network, opened)
     positions = sites.origins + sites.in_cell
+    box = box.reaching(positions) if grading.moving else box
     on_faces = {face: box.on(face, positions) for face in box.faces}
     batches = []
     for group in network.groups:
@@ -156,13 +162,22 @@ def cut_box(grading: Grading, box: Box) -> Cut:
                 near = ends[severed, anchor]
                 far = sites.far_ends(group, member[severed], near, anchor, end)
                 for face, on_face in on_faces.items():
-                    inner = ends[severed][box.cuts(face, positions[near], far)]
+                    inner = ends[severed][opened.cuts(face, positions[near], far)]
                     on_face[inner[inner >= 0]] = True
     if not batches:
         raise InputError(f"no whole member of {grading.cell.name} lies in the box. Take a larger one.")
     faces = {face: np.flatnonzero(on_face) for face, on_face in on_faces.items()}
     cut = Cut(
-        grading, network, box, sites.basis, sites.kinds, sites.in_cell, positions, tuple(batches), faces
+        grading,
+        network,
+        box,
+        sites.basis,
+        sites.kinds,
+        sites.in_cell,
+        positions,
+        tuple(batches),
+        faces,
+        sites.has_whole_section,
     )
     if grading.functions:
         _check_graded(cut, sites.origins)

@@ -146,6 +146,6 @@ def enlarged(grading: Grading, box: Box, factor: float) -> Box:
     """The box, `factor` times as long from its low corner along each periodic axis."""
     if not factor > 0:
         raise InputError(f"a size is a positive factor, not {factor:g}")
-    periodic = np.arange(len(box.low)) < grading.cell.period
-    high = np.where(periodic, box.low + factor * (box.high - box.low), box.high)
-    return checked_box(box.low, high, *grading.cell.geometry(grading.point))
+    periodic, opened = np.arange(len(box.low)) < grading.cell.period, box.opened()
+    high = np.where(periodic, box.low + factor * (box.high - box.low), opened.high)
+    return checked_box(opened.low, high, *grading.cell.geometry(grading.point))

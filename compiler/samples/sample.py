@@ -27,7 +27,8 @@ def sample(lattice: LatticeLike, low: ArrayLike, high: ArrayLike, values: Values
     positions (…, d) to numbers, which grades the sample: a member takes the value at its middle, and a node
     at its place for the defaults. A parameter that moves the basis cannot be graded.
 
-    >>> beam = sample("square_frame", (0, 0), (20, 4), {"EI": lambda x: 0.01 + 0.001 * x[..., 0]})
+    >>> values = {"EI": lambda x: 0.01 + 0.001 * x[..., 0]}
+    >>> beam = compiler.sample("square_frame", (0, 0), (20, 4), values)
     >>> beam.solve(fix={"xmin": "clamp"}, load={"xmax": (0, 1)}).displacements.shape
     (105, 2)
     """
@@ -96,7 +97,7 @@ class Sample:
         `model` is "lattice", "classical" (the continuum with K0 alone) or "reduced". A continuum is refined
         until its energy changes by less than `tolerance`, and warns if it never does.
 
-        >>> block = sample("triangular", (0, 0), (10, 5))
+        >>> block = compiler.sample("triangular", (0, 0), (10, 5))
         >>> result = block.solve(fix={"xmin": "clamp", "xmax": (0.1, None)}, model="classical")
         >>> result.reactions["xmax"].shape
         (2,)

@@ -21,7 +21,7 @@ def check_model(model: str) -> None:
 def solve(cut: Cut, conditions: Conditions, model: str, tolerance: float = TOLERANCE) -> Solution:
     """A sample that is free to move rigidly gets the solution with no mean motion of that kind."""
     check_model(model)
-    if not (isinstance(tolerance, float | int) and 0 < tolerance < 1):
+    if not (isinstance(tolerance, float | np.floating) and 0 < tolerance < 1):
         raise InputError(f"tolerance is a number between 0 and 1, not {tolerance!r:.60}")
     unheld = unheld_motions(cut, conditions)
     if model == "lattice":

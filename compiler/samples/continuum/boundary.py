@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array, kron, vstack
 
 from ...runtime.errors import InputError
 from ..conditions import Support
-from .material import Homogenized, held_amplitudes
+from .material import Homogenized, held_amplitudes, periodic_shifts
 from .operators import Differential, Jet, carrying_operator
 from .splines import Mesh, along_axes, grid_of
 from .zones import Zone
@@ -57,7 +57,7 @@ def imposed_by(lattice: Homogenized, mesh: Mesh, zone: Zone, support: Support, m
     if not len(sites):
         raise _selects_nothing(zone)
     places, body = grid_of([axis.sites for axis in mesh.axes])[sites], lattice.body
-    displacements, values = _displacement_rows(lattice, zone, support, places)
+    displacements, values = _displacement_rows(lattice, zone, support, places, model)
     operators = [displacements]
     if support.is_clamp:
         normals = np.flatnonzero(np.ptp(places, axis=0) == 0).tolist() or list(range(body.period))
@@ -71,13 +71,20 @@ def imposed_by(lattice: Homogenized, mesh: Mesh, zone: Zone, support: Support, m
 
 
 def _displacement_rows(
-    lattice: Homogenized, zone: Zone, support: Support, places: np.ndarray
+    lattice: Homogenized, zone: Zone, support: Support, places: np.ndarray, model: str
 ) -> tuple[Differential, np.ndarray]:
-    """The independent conditions, and their values (rows, places), that fit all the zone's heights."""
-    d, length = lattice.body.space, lattice.cut.length
-    wanted = np.stack([support.displacements(zone.lifted(places, height)).T for height in zone.heights])
+    """The independent conditions, and their values (rows, places), that fit all the zone's nodes."""
+    cut, d, length = lattice.cut, lattice.body.space, lattice.cut.length
+    heights = zone.heights
+    shifts: Differential = {}
+    if model == "reduced" and not support.is_clamp:
+        # A periodic mechanism moves nodes as far as the displacement does: left out, it would let them slip.
+        nodes = zone.region.nodes[np.unique(cut.kinds[zone.region.nodes], return_index=True)[1]]
+        if shifts := periodic_shifts(lattice, nodes):
+            heights = cut.positions[nodes, zone.period :]
+    wanted = np.stack([support.displacements(zone.lifted(places, height)).T for height in heights])
     held = ~np.isnan(wanted[..., 0])  # (heights, d)
-    carrying = carrying_operator(lattice.body, np.pad(zone.heights, ((0, 0), (zone.period, 0))))
+    carrying = carrying_operator(lattice.body, np.pad(heights, ((0, 0), (zone.period, 0)))) | shifts
     sizes = np.array([lattice.component_sizes[jet.component] / length ** len(jet.axes) for jet in carrying])
     matrix = np.stack([motion[:, :d][held] for motion in carrying.values()], axis=1) * sizes
     left, strengths, right = np.linalg.svd(matrix, full_matrices=False)

@@ -5,6 +5,7 @@ from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
 
 from ...api import lattice_of, load
 from ...runtime.calls import Call
@@ -212,3 +213,22 @@ def held_amplitudes(
         for order in range(max((z.axes.count(normal) for z in own), default=0)):
             held[number, (normal,) * order] = differentiated(amplitude, (normal,) * order)
     return list(held.values())
+
+
+def periodic_shifts(lattice: Homogenized, nodes: np.ndarray) -> Differential:
+    """How the θ move the sample's `nodes` (m,) by mechanisms that have no strain: arrays (m, d)."""
+    cut, body, sizes = lattice.cut, lattice.body, lattice.field_sizes
+    thetas = slice(body.strain_count, lattice.field_count)
+    values = lattice.values(cut.positions[nodes[:1]])
+    values = {name: np.ravel(value)[0] for name, value in values.items()}
+    mechanisms = lattice.kernels.mechanisms(**values)[:, : lattice.field_count] / sizes
+    if not mechanisms[:, thetas].any():
+        return {}
+    span = orth(mechanisms.T)
+    strains, mixtures = np.linalg.svd(span[: body.strain_count])[1:]
+    periodic = span[thetas] @ mixtures[(strains > _ABSENT).sum() :].T
+    if not periodic.size:
+        return {}
+    Y0 = lattice.kernels.Y0(**values)[cut.cell_unknowns[nodes, : body.space], thetas]
+    shifts = (Y0 * sizes[thetas]) @ periodic @ periodic.T / sizes[thetas]
+    return {Jet(body.amplitude_count + theta, ()): shifts[..., theta] for theta in range(len(periodic))}

@@ -153,7 +153,7 @@ def _warn_unconverged(cut: Cut, model: str, steps: list[Equilibrium]) -> None:
 
 
 def _warn_of_slipping(cut: Cut, conditions: Conditions, motion: np.ndarray) -> None:
-    """A displacement holds the mean over the cell's nodes, which a periodic mechanism leaves alone."""
+    """A displacement holds the mean over the cell's nodes, which a soft kept mode leaves alone."""
     d = cut.cell.dimension
     largest = np.abs(motion[:, :d]).max()
     slips = np.nan_to_num(motion[:, :d] - conditions.held[:, :d])
@@ -167,8 +167,8 @@ def _warn_of_slipping(cut: Cut, conditions: Conditions, motion: np.ndarray) -> N
     if slipping:
         warn(
             f"in the reduced model of {cut.cell.name}, a displacement holds only the mean over a cell, and "
-            f"the mechanism moves the nodes of {', '.join(slipping)} far from it. So the lattice may be much "
-            'stiffer. To hold the mechanism too, write ("clamp", displacement).'
+            f"a kept mode moves the nodes of {', '.join(slipping)} far from it. So the lattice may be much "
+            'stiffer. To hold that mode too, write ("clamp", displacement).'
         )
 
 
@@ -189,13 +189,12 @@ def _require_whole_section(cut: Cut) -> None:
     period, body = cut.cell.period, cut.cell.kinematics.body
     if body == "solid":
         return
-    nodes, middles = cut.cell.geometry(cut.grading.point)[1], cut.middles.copy()
-    nodes[:, :period] = cut.box.low[:period]
-    if not cut.box.holds(nodes).all():
+    if not cut.has_whole_section:
         raise InputError(
             f"the box cuts the section of this {body}, and its continuum is that of the whole section. "
             "Leave the axes across it out of the corners."
         )
+    middles = cut.middles.copy()
     middles[:, period:] = (cut.box.low + cut.box.high)[period:] / 2
     actual, flattened = cut.grading.at(cut.middles), cut.grading.at(middles)
     for name in cut.grading.functions:
