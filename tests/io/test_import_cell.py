@@ -51,7 +51,7 @@ def test_rounded_and_cut_anywhere_it_has_the_exact_tensors(load, name, kind):
     lattice, rng = LATTICES[name], np.random.default_rng(zlib.crc32(f"{name} {kind}".encode()))
     d = len(lattice[0])
     cell = lattice[0] if name.startswith("skew") and kind not in ("lat", "catalog") else None
-    for shift, radius in [(0, None), (rng.integers(0, 12, d) / 12, 0.04), (rng.random(d), None)]:
+    for shift, radius in [(0, None), (rng.integers(0, 12, d) / 12, 0.01), (rng.random(d), None)]:
         text = saved(kind, lattice[0], *clipped(lattice, shift), "{:.5f}".format)
         beams = {"members": "beams", "radius": radius} if radius else {}
         found = load(text, f"cell.{kind}", cell=cell, **beams)
@@ -144,9 +144,9 @@ def test_beams_have_the_density_asked_for(load, name):
 
 
 def test_each_strut_keeps_its_radius(load, tmp_path):
-    text = "x1,y1,x2,y2,Diameter\n0,.5,.5,.5,.2\n.5,.5,1,.5,.2\n.5,0,.5,.5,.1\n.5,.5,.5,1,.1\n"
+    text = "x1,y1,x2,y2,Diameter\n0,.5,.5,.5,.04\n.5,.5,1,.5,.04\n.5,0,.5,.5,.02\n.5,.5,.5,1,.02\n"
     found = load(text, members="beams", output=tmp_path / "cell.toml")
-    np.testing.assert_allclose(np.diag(survey(found).recipe.K0)[:2], np.pi * np.array([0.1, 0.05]) ** 2)
+    np.testing.assert_allclose(np.diag(survey(found).recipe.K0)[:2], np.pi * np.array([0.02, 0.01]) ** 2)
     assert compiler.read(tmp_path / "cell.toml") == found
     thin = survey(load(text, members="beams", density=0.03)).recipe.K0
     np.testing.assert_allclose(np.diag(thin)[:2], np.pi * np.array([0.01, 0.005]) ** 2)

@@ -10,6 +10,7 @@ import compiler
 from compiler.api import cell_of
 from compiler.samples.amplitudes import measured_amplitudes
 from compiler.samples.comparison import compare
+from compiler.samples.continuum import material
 from compiler.samples.continuum.material import Homogenized
 from compiler.samples.cutting import cut_box
 from compiler.samples.experiments import TESTS, box_of_cells, enlarged
@@ -51,7 +52,8 @@ def test_bending_imposes_a_displacement_where_a_force_would_drive_a_mechanism(cl
     assert stiffnesses(done, "lattice") == [0] and "would drive a mechanism" in done.stdout
 
 
-def test_a_rod_is_indented_between_its_clamps(cli, tmp_path):
+def test_a_rod_is_indented_between_its_clamps(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(material, "load", lambda lattice: compiler.load(lattice, "direct"))
     done = cli("sample", "warren_truss", "indentation", "--cells", "300", "-o", "rod.png")
     assert stiffnesses(done, "classical") == pytest.approx(stiffnesses(done, "lattice"), rel=0.05)
     assert (tmp_path / "rod.png").read_bytes().startswith(b"\x89PNG")

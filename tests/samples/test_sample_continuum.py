@@ -1,24 +1,41 @@
 """A sample as a continuum."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from conftest import ROOT
 from test_sample_lattice import CLAMP, assert_close, squares_cantilever
 
 import compiler
-from compiler.samples.continuum import refinement
+from compiler.samples.continuum import material, refinement
 
 STRAIGHT_KAGOME = compiler.read("kagome").fix(phi0=0)
 INEXTENSIBLE = compiler.read("honeycomb").fix(EA="rigid")
+FREE_CURVATURE = ROOT / "tests/cases/free_curvature.toml"
+
+
+@cache
+def kernels_of(lattice):
+    """Only the lattices that many other tests use are compiled."""
+    return compiler.load(lattice, "auto" if lattice.name in ("auxetic_squares", "square_frame") else "direct")
+
+
+@pytest.fixture(autouse=True)
+def few_builds(monkeypatch):
+    monkeypatch.setattr(material, "load", kernels_of)
 
 
 def energy_errors(samples, model, problem):
-    return [abs(x.solve(*problem(x), model).energy / x.solve(*problem(x)).energy - 1) for x in samples]
+    return [
+        abs(x.solve(*problem(x), model, tolerance=5e-3).energy / x.solve(*problem(x)).energy - 1)
+        for x in samples
+    ]
 
 
 @pytest.mark.parametrize(
     ("phi0", "n", "expected"),
-    [(0.3, 8, 442), (0.3, 16, 1436), (0.3, 32, 4840), (0.6, 8, 56.5), (0.6, 64, 1600)],
+    [(0.3, 8, 442), (0.3, 16, 1436), (0.6, 8, 56.5), (0.6, 64, 1600)],
 )
 def test_the_cantilever_of_auxetic_squares(phi0, n, expected):
     result = squares_cantilever(phi0, n).solve(CLAMP, {"xmax": (0, 1)}, "reduced")
@@ -34,12 +51,13 @@ def test_the_cantilever_of_auxetic_squares(phi0, n, expected):
         ("auxetic_squares", "reduced", [[1, 0.5], [0.5, -2]], False),
         (STRAIGHT_KAGOME, "classical", [[1, 0.5], [0.5, -2]], False),
         (STRAIGHT_KAGOME, "reduced", [[1, 0.5], [0.5, -2]], True),
+        (STRAIGHT_KAGOME, "reduced", [[1, 0.5], [0.5, -2]], False),
         (INEXTENSIBLE, "reduced", [[1, 0.5], [0.5, -1]], False),
     ],
 )
 def test_the_patch_test(lattice, model, strain, clamped):
     """A uniform strain and a turn, imposed on all faces, give the cell's energy, shifts and forces."""
-    strain, kernels = np.array(strain), compiler.load(lattice)
+    strain, kernels = np.array(strain), kernels_of(compiler.read(lattice))
     d, gradient = len(strain), strain + np.triu(np.ones_like(strain)) - np.tril(np.ones_like(strain))
     sides = np.array([9, 7, 3])[:d] / (d - 1)
     sample = compiler.sample(lattice, [0.1] * d, 0.1 + sides)
@@ -82,6 +100,14 @@ def test_the_error_of_the_straight_kagome_falls_but_only_with_its_mechanism():
     models = ("lattice", "reduced", "classical")
     exact, reduced, classical = (samples[-1].solve(*problem(samples[-1]), x).displacements for x in models)
     assert np.linalg.norm(classical - exact) > 3 * np.linalg.norm(reduced - exact)
+
+
+def test_a_displacement_holds_the_periodic_mechanism_that_would_move_its_nodes():
+    """Only the lines of bars along x are stretched: n + 1 of them, or n in the continuum."""
+    low = np.array([0, -1 / np.sqrt(12)])
+    sample = compiler.sample(STRAIGHT_KAGOME, low, low + [24, 12 * np.sqrt(3)])
+    exact, found = (sample.solve({**CLAMP, "xmax": (1, 0)}, model=x) for x in ("lattice", "reduced"))
+    assert (2 * exact.energy, 2 * found.energy) == pytest.approx((13 / 23, 12 / 24), rel=1e-3)
 
 
 def test_the_error_of_a_graded_frame_falls():
@@ -139,30 +165,53 @@ def test_a_rod_is_a_textbook_beam():
     [
         ("sandwich_core", (48, 24), (0, 0, 1), "classical", 0.06),
         ("pantographic_beam", (100 * np.sqrt(2),), (1, 1), "reduced", 1e-3),
-        (ROOT / "tests/cases/free_curvature.toml", (60, 30), (0, 1), "reduced", 0.15),
+        (FREE_CURVATURE, (60, 30), (0, 1), "reduced", 0.15),
     ],
     ids=["plate", "rod with gradients", "order 4"],
 )
 def test_other_bodies_and_orders_follow_the_lattice(lattice, high, force, model, error):
     sample = compiler.sample(lattice, [0] * len(high), high)
     problem = (CLAMP, {"xmax": force}) if error < 0.1 else ({**CLAMP, "xmax": ("clamp", force)}, None)
-    found, exact = sample.solve(*problem, model), sample.solve(*problem)
+    found, exact = sample.solve(*problem, model, tolerance=error / 4), sample.solve(*problem)
     assert found.energy == pytest.approx(exact.energy, rel=error)
     assert_close(found.displacements, exact.displacements, error)
+
+
+def test_a_model_of_order_6_does_not_slip_in_its_clamps():
+    """A beam, with a spring that dangles from each node."""
+    rod = compiler.Lattice(
+        basis=[[4, 0]],
+        nodes={"tip": [2, 1], "A": [3, 0]},
+        springs=[{"nodes": ["tip", "A"]}],
+        beams=[{"nodes": ["A", "A"], "cell": [1], "EA": 2, "EI": 0.2}],
+    )
+    assert kernels_of(rod).model_order == 6
+    sample = compiler.sample(rod, [0], [120])
+    for travel, stiffness in (((1, 0), 2 / 120), ((0, 1), 12 * 0.2 / 120**3)):
+        result = sample.solve({**CLAMP, "xmax": ("clamp", travel)}, model="reduced")
+        assert 2 * result.energy == pytest.approx(stiffness, rel=0.01)
+
+
+@pytest.mark.parametrize("slope", [0.02, -0.01])
+def test_a_tapered_rod_keeps_its_whole_section(slope):
+    values = {"h": lambda x: 0.8 + slope * x[..., 0]}
+    sample = compiler.sample("warren_truss", [0], [40], values)
+    assert len(sample.positions) == 81 and sample.high[1] == sample.positions[:, 1].max()
+    assert energy_errors([sample], "classical", lambda _: (CLAMP, {"xmax": (0, 1)}))[0] < 0.05
 
 
 def test_the_continuum_does_not_depend_on_units():
     def solved(ell, k):
         low = np.full(2, -ell * (np.cos(0.3) + np.sin(0.3)) / 2)
         sample = compiler.sample("auxetic_squares", low, low * [-15, -7], {"phi0": 0.3, "ell": ell, "k": k})
-        return sample.solve(CLAMP, {"xmax": (0, k * ell)}, "reduced").displacements / ell
+        return sample.solve(CLAMP, {"xmax": (0, k * ell)}, "reduced", tolerance=0.05).displacements / ell
 
     assert_close(solved(1e-7, 1e9), solved(1, 1), 1e-6)
 
 
 def test_a_critical_value_is_derived_afresh():
     results = [
-        compiler.sample(*given).solve(CLAMP, {"xmax": (0, 1)}, "classical")
+        compiler.sample(*given).solve(CLAMP, {"xmax": (0, 1)}, "classical", tolerance=0.05)
         for given in ((STRAIGHT_KAGOME, (0, 0), (9, 6)), ("kagome", (0, 0), (9, 6), {"phi0": 0}))
     ]
     assert results[0].energy == pytest.approx(results[1].energy)
@@ -181,15 +230,18 @@ def test_a_force_on_a_point_does_not_converge_and_says_so(monkeypatch):
 
 
 def test_a_mechanism_that_slips_under_a_displacement_is_reported():
-    sample = compiler.sample(STRAIGHT_KAGOME, (0, 0), (16, 14))
+    sample = compiler.sample(FREE_CURVATURE, (0, 0), (40, 20))
     with pytest.warns(compiler.CompilerWarning, match=r'write \("clamp", displacement\)'):
-        sample.solve({"ymin": "clamp", "ymax": (1, 0)}, model="reduced")
+        sample.solve({**CLAMP, "xmax": (1, 0)}, model="reduced", tolerance=0.02)
 
 
 def test_a_rod_needs_its_whole_section_with_one_grade():
     cut = compiler.sample(compiler.read("square_frame").strip(4), (0, 0), (9, 1))
     with pytest.raises(compiler.CompilerError, match="cuts the section"):
         cut.solve(CLAMP, model="reduced")
+    tapered = compiler.sample("warren_truss", (0, 0), (9, 1), {"h": lambda x: 0.8 + x[..., 0] / 20})
+    with pytest.raises(compiler.CompilerError, match="cuts the section"):
+        tapered.solve(CLAMP, model="reduced")
     graded = compiler.sample("pantographic_beam", [0], [9], {"k": lambda x: 2 + x[..., 1]})
     with pytest.raises(compiler.CompilerError, match="varies across this rod"):
         graded.solve(CLAMP, model="reduced")

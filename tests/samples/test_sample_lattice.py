@@ -148,7 +148,7 @@ def test_a_frame_agrees_with_opensees(d):
 
 def test_uniform_strain_gives_the_forces_of_the_cell_problem():
     """With joints, and every node near the faces placed where the infinite lattice puts it."""
-    kernels, sample = compiler.load("pantograph"), compiler.sample("pantograph", (0, -1), (9, 13))
+    kernels, sample = compiler.load("pantograph", "direct"), compiler.sample("pantograph", (0, -1), (9, 13))
     l = np.array([0.01, 0.02, 0.0])
     shifts = dict(zip("OTB", (kernels.Y0() @ np.pad(l, (0, len(kernels.fields) - 3))).reshape(3, 2)))
     exact = sample.positions * l[:2] + [shifts[name] for name in sample.node_names]
@@ -309,12 +309,29 @@ def test_a_bad_sample_is_refused(low, high, values, message):
         ({"fix": {lambda x: x[..., 0] > 9: "clamp"}}, "selects no node"),
         ({"fix": {lambda x: x[..., 0]: "clamp"}}, "True or False"),
         ({"fix": CLAMP, "load": {"xmax": 1}}, "2 components"),
+        ({"fix": CLAMP, "load": {"xmax": (0, 1e-170)}}, "scale it"),
+        ({"fix": {**CLAMP, "xmax": (1e200, None)}}, "scale it"),
         ({"fix": CLAMP, "model": "clasical"}, "Did you mean 'classical'"),
     ],
 )
 def test_a_bad_problem_is_refused(arguments, message):
     with pytest.raises(compiler.CompilerError, match=message):
         compiler.sample("square_frame", (0, 0), (3, 3)).solve(**arguments)
+
+
+@pytest.mark.parametrize(
+    "pull",
+    [
+        np.array([1, None]),
+        lambda x: (x[..., 0] / 4, None),
+        lambda x: [(place[0] / 4, None) for place in x],
+        lambda x: np.array([[1, None]] * len(x)),
+    ],
+)
+@pytest.mark.parametrize("lines", [2, 3])
+def test_each_way_to_leave_a_component_free(pull, lines):
+    result = compiler.sample("square_frame", (0, 0), (4, lines - 1)).solve({**CLAMP, "xmax": pull})
+    assert_close(result.reactions["xmax"], [lines / 4, 0])
 
 
 def test_rigid_squares_follow_their_mechanism():

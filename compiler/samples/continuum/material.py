@@ -17,6 +17,7 @@ from ...runtime.reduced_kernels import reduced_form
 from ...runtime.scales import field_scales
 from ..cutting import Cut
 from ..grading import place_text
+from .layers import layer_energy
 from .operators import Differential, Jet, differentiated, field_operator
 
 _ZERO = 1e-13  # a modulus, over the largest, that cannot be told from rounding
@@ -127,12 +128,14 @@ def squares(lattice: Homogenized, places: np.ndarray, model: str) -> Squares:
     values = lattice.values(places if lattice.is_graded else places[:1])
     form = lattice.form(values, model)
     sizes = _coordinate_sizes(lattice, form)
-    energy = form.energy * sizes * sizes[:, None]
+    scales = np.outer(sizes, sizes)
+    energy, bound = form.energy * scales, _constraint_rows(lattice, form, sizes)
+    with_constraints = energy + np.abs(energy).max(axis=(1, 2), keepdims=True) * (bound.mT @ bound)
+    energy += layer_energy(form, with_constraints / scales, lattice.body.period, lattice.cut.length) * scales
     moduli, directions = np.linalg.eigh((energy + energy.mT) / 2)
     stiffest = moduli[:, -1:]
     roots = np.sqrt(np.where(moduli > _ZERO * stiffest, moduli, 0))
     elastic = (roots[..., None] * directions.mT)[:, roots.any(axis=0)]
-    bound = _constraint_rows(lattice, form, sizes)
     if model == "classical":
         _refuse_if_degenerate(lattice, values, energy, bound)
 
@@ -217,18 +220,23 @@ def held_amplitudes(
 
 def periodic_shifts(lattice: Homogenized, nodes: np.ndarray) -> Differential:
     """How the θ move the sample's `nodes` (m,) by mechanisms that have no strain: arrays (m, d)."""
-    cut, body, sizes = lattice.cut, lattice.body, lattice.field_sizes
+    cut, body = lattice.cut, lattice.body
     thetas = slice(body.strain_count, lattice.field_count)
-    values = lattice.values(cut.positions[nodes[:1]])
-    values = {name: np.ravel(value)[0] for name, value in values.items()}
-    mechanisms = lattice.kernels.mechanisms(**values)[:, : lattice.field_count] / sizes
-    if not mechanisms[:, thetas].any():
-        return {}
-    span = orth(mechanisms.T)
-    strains, mixtures = np.linalg.svd(span[: body.strain_count])[1:]
-    periodic = span[thetas] @ mixtures[(strains > _ABSENT).sum() :].T
+    place, sizes = cut.positions[nodes[:1]], lattice.field_sizes[thetas]
+    periodic = periodic_mechanisms(lattice, place)
     if not periodic.size:
         return {}
-    Y0 = lattice.kernels.Y0(**values)[cut.cell_unknowns[nodes, : body.space], thetas]
-    shifts = (Y0 * sizes[thetas]) @ periodic @ periodic.T / sizes[thetas]
+    Y0 = lattice.kernels.Y0(**lattice.values(place)).reshape(cut.network.unknown_count, -1)
+    shifts = (Y0[cut.cell_unknowns[nodes, : body.space], thetas] * sizes) @ periodic @ periodic.T / sizes
     return {Jet(body.amplitude_count + theta, ()): shifts[..., theta] for theta in range(len(periodic))}
+
+
+def periodic_mechanisms(lattice: Homogenized, place: np.ndarray) -> np.ndarray:
+    """The θ, over their sizes, that cost no energy at one `place` (1, d): orthonormal columns."""
+    strains, count = lattice.body.strain_count, lattice.field_count
+    mechanisms = lattice.kernels.mechanisms(**lattice.values(place))[..., :count].reshape(-1, count)
+    if not mechanisms[:, strains:].any():
+        return np.zeros((count - strains, 0))
+    span = orth((mechanisms / lattice.field_sizes).T)
+    _, sizes, mixtures = np.linalg.svd(span[:strains])
+    return span[strains:] @ mixtures[(sizes > _ABSENT).sum() :].T

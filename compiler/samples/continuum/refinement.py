@@ -15,7 +15,7 @@ from ..solution import Solution
 from ..solvers.methods import SoftMotion, TooLargeToFactor
 from .boundary import imposed_by, load_vector
 from .localization import Localized
-from .material import Homogenized, squares
+from .material import Homogenized, periodic_mechanisms, squares
 from .problem import Equilibrium, equilibrium_on
 from .splines import Axis, Mesh, grid_of
 from .zones import Zone, breaks_along
@@ -23,7 +23,7 @@ from .zones import Zone, breaks_along
 _FIRST_COUNT, _GROWTH = 4, 1.5  # elements along the longest side
 _FEWEST_GRADED, _FEWEST_IN_VAIN = 4, 7  # meshes
 _SLOWEST = 0.75  # the ratio of successive changes that an estimate allows for
-_SLIP = 0.1  # of held nodes, over the largest displacement
+_SLIP = 0.1  # of held nodes, over the largest displacement that is imposed, or else found
 _MOST_UNKNOWNS = {1: 3000, 2: 50_000, 3: 22_000}  # by the period
 # By the highest derivative. Stronger grading would lose the softest motions in rounding.
 _GRADING = {1: 3.0, 2: 2.0, 3: 1.3}
@@ -54,8 +54,10 @@ def solve_continuum(cut: Cut, conditions: Conditions, model: str, tolerance: flo
         _warn_unconverged(cut, model, steps)
     nodes = Localized(lattice, last)
     motion = nodes.motion()
-    if converged and model == "reduced" and lattice.field_count > lattice.body.strain_count:
-        _warn_of_slipping(cut, conditions, motion)
+    if converged and model == "reduced":
+        thetas, free = periodic_mechanisms(lattice, lattice.centre).shape
+        if thetas > free or lattice.kernels.model_order > 2:
+            _warn_of_slipping(cut, conditions, motion)
     reactions = {support.region.key: force for support, force in zip(conditions.supports, last.reactions)}
     return Solution(motion, last.energy, reactions, nodes.forces, None, nodes.amplitudes, converged)
 
@@ -153,9 +155,9 @@ def _warn_unconverged(cut: Cut, model: str, steps: list[Equilibrium]) -> None:
 
 
 def _warn_of_slipping(cut: Cut, conditions: Conditions, motion: np.ndarray) -> None:
-    """A displacement holds the mean over the cell's nodes, which a soft kept mode leaves alone."""
+    """A displacement holds the mean over the cell's nodes, which a soft mode may leave alone."""
     d = cut.cell.dimension
-    largest = np.abs(motion[:, :d]).max()
+    largest = np.nanmax(np.abs(conditions.held), initial=0) or np.abs(motion[:, :d]).max()
     slips = np.nan_to_num(motion[:, :d] - conditions.held[:, :d])
     slipping = [
         support.region.name
@@ -167,7 +169,7 @@ def _warn_of_slipping(cut: Cut, conditions: Conditions, motion: np.ndarray) -> N
     if slipping:
         warn(
             f"in the reduced model of {cut.cell.name}, a displacement holds only the mean over a cell, and "
-            f"a kept mode moves the nodes of {', '.join(slipping)} far from it. So the lattice may be much "
+            f"a soft mode moves the nodes of {', '.join(slipping)} far from it. So the lattice may be much "
             'stiffer. To hold that mode too, write ("clamp", displacement).'
         )
 
