@@ -7,18 +7,38 @@ import numpy as np
 import compiler
 from compiler.api import cell_of
 from compiler.lattice.expression import float_evaluator
-from compiler.mechanics.network import elastic_network
+from compiler.lattice.placement import Placement
 from compiler.runtime.mandel import MANDEL
 from tests.lattices import random_lattice
 
 from .timing import assert_agree, compare, comparison_header, duration, header, median_times, row
 
-PARAMETERS, JAX_BATCH = 72, 16
+PARAMETERS, JAX_BATCH = 72, 8
 MOST_TIMES_K0, TIMES_JAX = 5, 20
 CELLS = {
     "truss of 36 nodes, 2D": (random_lattice(1, 2, 36, "springs", PARAMETERS, extra=36), 2048),
     "frame of 24 nodes, 3D": (random_lattice(5, 3, 24, "beams", PARAMETERS), 256),
 }
+
+
+def member_rows(jnp, chord, p):
+    """The rows (members, strains, ends, unknowns) of springs or 3D beams, times their stiffnesses' roots."""
+    L = jnp.linalg.norm(chord, axis=-1, keepdims=True)
+    t = chord / L
+    if "k" in p:
+        return (jnp.sqrt(p["k"]) * t)[:, None, None] * np.array([[-1], [1]])
+    y = jnp.cross(np.hstack([p["up_x"], p["up_y"], p["up_z"]]), t)
+    y /= jnp.linalg.norm(y, axis=-1, keepdims=True)
+    axes, EI = jnp.stack([y, jnp.cross(t, y)], axis=1), np.hstack([p["EIy"], p["EIz"]])
+    sway = 12 * EI / (1 + 12 * EI / p["GA"] / L**2)
+    roots = jnp.sqrt(jnp.hstack([p["EA"], p["GJ"], EI, sway]) / L)[..., None]
+    zero, across = jnp.zeros((len(t), 1, 3)), jnp.cross(t[:, None], axes) / L[..., None]
+    shifts = jnp.hstack([t[:, None], zero, zero, zero, across])
+    turns = jnp.hstack([zero, t[:, None], axes, axes / 2])
+    first_turns = turns * np.array([-1, -1, -1, -1, 1, 1])[:, None]
+    return jnp.stack(
+        [jnp.dstack([-shifts, first_turns]) * roots, jnp.dstack([shifts, turns]) * roots], axis=2
+    )
 
 
 def jax_jacobian(lattice: compiler.Lattice):
@@ -29,33 +49,29 @@ def jax_jacobian(lattice: compiler.Lattice):
 
     jax.config.update("jax_enable_x64", True)
     cell = cell_of(lattice)
-    network, d, value = elastic_network(cell), cell.dimension, float_evaluator(cell.defaults)
+    d, width, value = cell.dimension, max(cell.freedoms), float_evaluator(cell.defaults)
     basis, positions = cell.geometry(cell.defaults)
     moves = np.array([cell.geometry(cell.point({name: 0.1}))[1] - positions for name in cell.defaults]) / 0.1
-    count = len(MANDEL[d])
-    size = network.unknown_count + count  # the strains are further unknowns
-
-    def add_group(K, group, x):
-        chord = (x[group.nodes[:, 1]] - x[group.nodes[:, 0]] + group.cells[:, 1] @ basis).T
-        properties = {name: own and np.array([*map(value, own)]) for name, own in group.properties.items()}
-        rows = []
-        for strain in group.law([list(-chord / 2), list(chord / 2)], properties, jnp.sqrt):
-            w = strain.weights[1]
-            uniform = [
-                (w[i] * chord[j] + w[j] * chord[i]) * (0.5 if i == j else 0.5**0.5) for i, j in MANDEL[d]
-            ]
-            root = jnp.sqrt(strain.stiffness / strain.norm2)
-            rows.append(jnp.stack([root * weight for weight in (*strain.weights[0], *w, *uniform)], axis=-1))
-        B = jnp.stack(rows, axis=1)
-        own = (network.first_unknown[group.nodes, None] + np.arange(group.width)).reshape(len(B), -1)
-        own = np.hstack([own, np.tile(np.arange(size - count, size), (len(B), 1))])
-        return K.at[own[:, :, None], own[:, None, :]].add(B.mT @ B)
+    uses = [member.record.elastic(member, Placement(cell)).properties for member in cell.members]
+    properties = {name: np.array([[value(use[name])] for use in uses]) for name in uses[0]}
+    ends = np.array([member.nodes for member in cell.members])
+    shifts = np.array([member.cells[1] for member in cell.members]) @ basis
+    strains = np.zeros((len(MANDEL[d]), d, d))
+    for strain, (i, j) in zip(strains, MANDEL[d]):
+        strain[i, j] = strain[j, i] = 1 if i == j else 0.5**0.5
+    # The strains are further unknowns, after the nodes'. The first node is held.
+    count, size = len(strains), len(positions) * width + len(strains)
+    own = (ends[..., None] * width + np.arange(width)).reshape(len(ends), -1)
+    own = np.hstack([own, np.tile(np.arange(size - count, size), (len(own), 1))])
+    free, macro = slice(d, -count), slice(-count, None)
 
     def K0(p):
-        K, x = jnp.zeros((size, size)), positions + jnp.tensordot(p, moves, 1)
-        for group in network.groups:
-            K = add_group(K, group, x)
-        free, macro = slice(d, -count), slice(-count, None)
+        x = positions + jnp.tensordot(p, moves, 1)
+        chord = x[ends[:, 1]] - x[ends[:, 0]] + shifts
+        rows = member_rows(jnp, chord, properties)
+        uniform = jnp.einsum("mri,aij,mj->mra", rows[:, :, 1, :d], strains, chord)
+        B = jnp.dstack([rows.reshape(*rows.shape[:2], -1), uniform])
+        K = jnp.zeros((size, size)).at[own[:, :, None], own[:, None, :]].add(B.mT @ B)
         relief = K[macro, free] @ jnp.linalg.solve(K[free, free], K[free, macro])
         return (K[macro, macro] - relief) / abs(np.linalg.det(basis))
 
