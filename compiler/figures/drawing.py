@@ -14,7 +14,7 @@ from ..analysis.definitions import check_has_directions
 from ..api import LatticeLike, cell_of, lattice_of, load
 from ..extras import require
 from ..lattice.cell import Cell
-from ..lattice.grid import checked_grid
+from ..lattice.grid import GridLike, checked_grid
 from ..lattice.settings import checked_point
 from ..present.angles import is_angle, value_text
 from ..present.canvas import FORMATS, check_picture_path
@@ -46,7 +46,7 @@ def draw(
     q: WaveVector | None = None,
     band: int | None = None,
     amplitude: float = 1.0,
-    animate: Mapping[str, object] | None = None,
+    animate: Mapping[str, GridLike] | None = None,
     polar: bool = False,
     surface: bool = False,
     labels: bool = False,
@@ -162,7 +162,7 @@ def _polar(cell: Cell, point: Point, named: list[str], path: str | os.PathLike[s
 
 
 def _animated(
-    cell: Cell, point: Point, animate: Mapping[str, object], named: list[str]
+    cell: Cell, point: Point, animate: Mapping[str, GridLike], named: list[str]
 ) -> tuple[str, list[dict[str, float]]]:
     """The animated parameter, and the point of each frame."""
     grid = checked_grid(cell, animate)
