@@ -187,7 +187,8 @@ static int run_task(const lattice_model *model, lattice_grid *grid, const lattic
         k.inputs = s->evaluate ? 1 : 4;
         k.input_sizes[0] = s->period, k.input_sizes[1] = s->period * s->space;
         k.input_sizes[2] = s->rows, k.input_sizes[3] = s->terms * s->width;
-        const int per_mode[] = {[SHAPES] = 2 * s->unknowns, [SLOPES_ALONG_Q] = s->period, [SLOPES_IN_PARAMETERS] = s->parameters};
+        const int per_mode[] = {[SHAPES] = 2 * s->unknowns, [SLOPES_ALONG_Q] = s->period,
+                                [SLOPES_IN_PARAMETERS] = s->parameters};
         k.outputs = job.beside == NOTHING ? 1 : 2;
         k.output_sizes[0] = job.frequencies, k.output_sizes[1] = s->unknowns * per_mode[job.beside];
         status = run_grid(&k, grid);
@@ -233,7 +234,8 @@ static void *read_structure(lattice_structure *s, const double *table)
     for (int node = 0; node <= s->nodes; node++)
         first_unknown[node] = (int)table[node];
     for (int i = 0, first_end = 0; i < s->members; i++, sizes += 2) {
-        const member m = {.ends = (int)sizes[0], .strains = (int)sizes[1], .row = s->rows, .end = first_end, .term = s->terms};
+        const member m = {.ends = (int)sizes[0], .strains = (int)sizes[1], .row = s->rows,
+                          .end = first_end, .term = s->terms};
         members[i] = m;
         first_end += m.ends, s->rows += m.strains, s->terms += m.ends * m.strains;
         if (i < s->elastic_members)

@@ -99,7 +99,8 @@ static void refine_slow_waves(slow_waves *w, const wave_matrices *matrices, int 
             if (!any(is_swapped))
                 break;
             const vec s = choose(is_swapped, splat(1.0), splat(0.0));
-            turn_pair(w->shapes + (size_t)(b - 1) * w->size, w->shapes + (size_t)b * w->size, w->size, 1.0 - s, (cvec){s, {0}});
+            cvec *shape = w->shapes + (size_t)b * w->size;
+            turn_pair(shape - w->size, shape, w->size, 1.0 - s, (cvec){s, {0}});
             w->squares[b - 1] = lower, w->squares[b] = upper;
         }
 }

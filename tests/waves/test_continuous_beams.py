@@ -138,7 +138,7 @@ def test_the_density_of_states_of_a_beam_is_complete_as_far_as_it_says():
 def test_a_material_without_density_is_pointed_out(cli):
     lattice = compiler.read(NO_DENSITY)
     kernels, q = compiler.load(lattice, "direct"), [500, 0, 0]
-    for kernel in (kernels.bands, kernels.eigenmodes, kernels.group_velocities):
+    for kernel in (kernels.bands, kernels.eigenmodes, kernels.group_velocities, kernels.model_bands):
         with pytest.warns(compiler.CompilerWarning, match="no density"):
             kernel(q)
     with pytest.warns(compiler.CompilerWarning, match="no density"):

@@ -11,6 +11,7 @@ from ..calls import Call, Keyword
 from ..description import Description
 from ..errors import InputError, warn
 from ..grids import real_array
+from ..waves.masses import warn_of_missing_density
 from .buckling import Buckling, weakest_waves
 from .heat import heated_fields, require_expansions
 from .slabs import Remarks, by_slabs
@@ -151,6 +152,7 @@ class StrengthKernels(KernelBase):
         """
         from .stressed_waves import stressed_squares
 
+        warn_of_missing_density(self._description)
         with Call(self._library, p) as call:
             vectors, stress = real_array(q, "q", (self._period,)), checked_stress(call, stress)
             return stressed_squares(call, vectors, stress)

@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from ..base import KernelBase, delivered
 from ..calls import Call, Keyword
-from ..errors import warn
 from ..grids import real_array
-from .masses import assumed_mass_text
+from .masses import warn_of_missing_density
 
 
 class BandKernels(KernelBase):
@@ -106,6 +105,5 @@ class BandKernels(KernelBase):
             return band_jacobian(call, real_array(q, "q", (self._period,)))
 
     def _wave_call(self, p: dict[str, Keyword]) -> Call:
-        if self._description.bands.lacks_density:
-            warn(assumed_mass_text(self._description.name))
+        warn_of_missing_density(self._description)
         return Call(self._library, p)

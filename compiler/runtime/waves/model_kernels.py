@@ -9,6 +9,7 @@ from ..engines import engine_is_available
 from ..errors import InputError, warn
 from ..grids import real_array
 from ..tensors import MAX_ORDER
+from .masses import warn_of_missing_density
 
 _MOST_COMPILED_UNKNOWNS = 300  # the engine factors a dense cell problem in every lane, which LAPACK does once
 
@@ -31,6 +32,7 @@ class ModelWaveKernels(KernelBase):
         from .model_waves import branch_count, model_bands
 
         order, facts = self._checked_model_order(order), self._description
+        warn_of_missing_density(facts)
         q = real_array(q, "q", (self._period,))
         is_usual = (
             order <= 2 and not facts.bands.rigid_rows and facts.bands.unknowns == facts.tensors["Y0"][0]
