@@ -90,7 +90,8 @@ def density_scaling(
         values: one number, or an expression, for any parameters. Each goes to the lattices that have it.
 
     Example:
-        >>> scaling = compiler.density_scaling("octet", densities=[0.001, 0.002])
+        >>> octet = compiler.read("octet").with_material(strength=0.01)
+        >>> scaling = compiler.density_scaling(octet, densities=[0.001, 0.002])
         >>> round(float(scaling.stiffness[0, 1] / scaling.stiffness[0, 0]), 1)
         2.0
     """

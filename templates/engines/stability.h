@@ -26,8 +26,6 @@ typedef struct {
     entry *scratch_matrix;
 } tester;
 
-static const int full_rows[3] = {0};
-
 /* Long waves have moduli for their coefficients: a matrix over the gradients. */
 INLINE int family_coefficients(const tester *t, wave_family family)
 {
@@ -60,9 +58,10 @@ static void lay_out_tester(tester *t, const lattice_structure *s, arena *a)
 static void find_skyline(tester *t)
 {
     const frame *f = &t->frame;
+    const int is_small = f->unknowns <= MOST_FREEDOMS; /* then `factor_unrolled` reads every entry */
     for (int node = 0; node < f->nodes; node++)
         for (int i = f->first_unknown[node]; i < f->first_unknown[node + 1]; i++)
-            t->skyline[i] = f->first_unknown[node];
+            t->skyline[i] = is_small ? 0 : f->first_unknown[node];
     for (const frame_link *link = f->link; link < f->link + f->links; link++) {
         const int node = link->member->node[link->row_end];
         const int column = f->first_unknown[link->member->node[link->column_end]];
@@ -163,12 +162,11 @@ INLINE void eliminate_row(tester *t, const int *skyline, int i, int columns)
 }
 
 /* The lanes where `matrix + shift * slope` is positive definite. `slope` may be NULL. */
-static mask is_definite(tester *t, wave_family family, const entry *matrix, const entry *slope, vec shift)
+static mask factor_by_rows(tester *t, const entry *matrix, const entry *slope, vec shift)
 {
-    const int order = family == SHORT_WAVES ? t->frame.unknowns : t->frame.space;
-    const int *skyline = family == SHORT_WAVES ? t->skyline : full_rows;
+    const int *skyline = t->skyline;
     mask definite = all_lanes();
-    for (int i = 0; i < order && any(definite); i++) {
+    for (int i = 0; i < t->frame.unknowns && any(definite); i++) {
         const size_t row = PACKED_AT(i, 0);
         for (int j = skyline[i]; j <= i; j++) {
             entry x = matrix[row + j];
@@ -182,6 +180,48 @@ static mask is_definite(tester *t, wave_family family, const entry *matrix, cons
         t->inverse_pivot[i] = 1.0 / pivot;
     }
     return definite;
+}
+
+/* The same for an order that is known when it is compiled, and small. It keeps only the pivots. */
+INLINE mask factor_unrolled(tester *t, int order, const entry *matrix, const entry *slope, vec shift)
+{
+    entry a[MOST_FREEDOMS][MOST_FREEDOMS];
+    mask definite = all_lanes();
+    UNROLLED
+    for (int i = 0; i < order; i++) {
+        UNROLLED
+        for (int j = 0; j <= i; j++) {
+            const size_t at = PACKED_AT(i, j);
+            a[i][j] = (entry){matrix[at].re + shift * slope[at].re, matrix[at].im + shift * slope[at].im};
+        }
+    }
+    UNROLLED
+    for (int k = 0; k < order; k++) {
+        const vec inverse = t->inverse_pivot[k] = 1.0 / a[k][k].re;
+        definite &= (mask)(a[k][k].re > 0.0);
+        UNROLLED
+        for (int i = k + 1; i < order; i++) {
+            const entry x = {a[i][k].re * inverse, a[i][k].im * inverse};
+            UNROLLED
+            for (int j = k + 1; j <= i; j++) {
+                a[i][j].re = a[i][j].re - x.re * a[j][k].re - x.im * a[j][k].im;
+                a[i][j].im = a[i][j].im - x.im * a[j][k].re + x.re * a[j][k].im;
+            }
+        }
+    }
+    return definite;
+}
+
+/* The lanes where `matrix + shift * slope` is positive definite. `slope` may be NULL, with no shift. */
+static mask is_definite(tester *t, wave_family family, const entry *matrix, const entry *slope, vec shift)
+{
+    const entry *some_slope = slope ? slope : matrix;
+    switch (family == SHORT_WAVES ? t->frame.unknowns : t->frame.space) {
+    case 2: return factor_unrolled(t, 2, matrix, some_slope, shift);
+    case 3: return factor_unrolled(t, 3, matrix, some_slope, shift);
+    case 6: return factor_unrolled(t, 6, matrix, some_slope, shift);
+    default: return factor_by_rows(t, matrix, slope, shift);
+    }
 }
 
 /* About the binary logarithm of the last definite matrix's determinant over `divisor` to the power d. It rises
@@ -248,7 +288,7 @@ static mask find_moduli(tester *t, vec *moduli, vec load, vec rigidity)
     for (int index = 0; index < t->frame.links; index++)
         t->phase[index] = (entry){splat(1.0), splat(0.0)};
     assemble_bloch(t, matrix, t->scratch_coefficients);
-    const mask stable = is_definite(t, SHORT_WAVES, matrix, NULL, splat(0.0));
+    const mask stable = factor_by_rows(t, matrix, NULL, splat(0.0));
     if (!any(stable))
         return stable;
     assemble_gradients(t, matrix, rigidity);

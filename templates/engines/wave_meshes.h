@@ -7,7 +7,7 @@
 /* Points along a reciprocal vector, for a translation as long as the longest member. A longer one takes fewer. */
 #define ZONE_POINTS(d) ((d) == 2 ? 24 : 12)
 #define MOST_ZONE_POINTS(d) (2 * ZONE_POINTS(d))
-#define HALF_TURN_POINTS(d) ((d) == 2 ? 48 : 18)
+#define HALF_TURN_POINTS(d) ((d) == 2 ? 72 : 18)
 
 /* The translations, made as short as they can be, and the reciprocal vectors that go with them. */
 typedef struct {
@@ -85,6 +85,15 @@ static size_t most_mesh_points(int d, int fineness)
 
 INLINE int mesh_index(const mesh *m, int i, int j, int k) { return (k * m->count[1] + j) * m->count[0] + i; }
 
+static compass zone_compass(const mesh *m, const zone *z)
+{
+    compass c = {.axes = m->axes};
+    for (int i = 0; i < m->axes; i++)
+        for (int axis = 0; axis < 3; axis++)
+            c.step[i][axis] = z->reciprocal[i][axis] / m->count[i];
+    return c;
+}
+
 static mesh zone_mesh(const zone *z, double reach, int fineness, wave *storage)
 {
     mesh m = {SHORT_WAVES, z->d, {1, 1, 1}, 1, storage};
@@ -94,10 +103,12 @@ static mesh zone_mesh(const zone *z, double reach, int fineness, wave *storage)
         const double bounded = fmin(fmax(wanted - 1e-6, 4), MOST_ZONE_POINTS(z->d));
         m.points *= m.count[i] = fineness * multiple * (int)ceil(bounded / multiple);
     }
+    const compass c = zone_compass(&m, z);
     for (int k = 0; k < m.count[2]; k++)
         for (int j = 0; j < m.count[1]; j++)
-            for (int i = 0; i < m.count[0]; i++)
-                *storage++ = zone_point(z, (double)i / m.count[0], (double)j / m.count[1], (double)k / m.count[2]);
+            for (int i = 0; i < m.count[0]; i++, storage++)
+                for (int axis = 0; axis < 3; axis++)
+                    storage->along[axis] = i * c.step[0][axis] + j * c.step[1][axis] + k * c.step[2][axis];
     return m;
 }
 
@@ -121,12 +132,9 @@ static mesh direction_mesh(int d, int fineness, wave *storage)
 /* The steps of the mesh at that wave, which for a direction must be a unit vector. */
 static compass compass_at(const mesh *m, const zone *z, const wave *w)
 {
+    if (m->family == SHORT_WAVES)
+        return zone_compass(m, z);
     compass c = {.axes = m->axes};
-    if (m->family == SHORT_WAVES) {
-        for (int i = 0; i < 3 * m->axes; i++)
-            c.step[i / 3][i % 3] = z->reciprocal[i / 3][i % 3] / m->count[i / 3];
-        return c;
-    }
     const double upright = 0.9, angle = M_PI * m->axes / m->count[0];
     const double pole[3] = {fabs(w->along[2]) > upright, 0, fabs(w->along[2]) <= upright};
     wave across = {.height = 0};
@@ -140,8 +148,9 @@ static compass compass_at(const mesh *m, const zone *z, const wave *w)
 INLINE int opposite_index(const mesh *m, int i, int j, int k)
 {
     const int *count = m->count;
-    const int first = m->family == SHORT_WAVES ? count[0] - i : i + count[0] / m->axes;
-    return mesh_index(m, first % count[0], j ? count[1] - j : 0, k ? count[2] - k : 0);
+    const int half_turn = m->axes == 2 ? count[0] / 2 : 0;
+    const int first = m->family == SHORT_WAVES ? count[0] - i : i + half_turn;
+    return mesh_index(m, first < count[0] ? first : first - count[0], j ? count[1] - j : 0, k ? count[2] - k : 0);
 }
 
 #define EACH_MESH_POINT(m) \
@@ -177,14 +186,14 @@ static int find_hollows(const mesh *m, wave *hollows)
         neighbour_steps(steps[number], m->axes, number);
     EACH_MESH_POINT(m) {
         const double height = m->wave[index].height;
-        int is_hollow = height < INFINITY;
+        int is_hollow = height < INFINITY && index <= opposite_index(m, i, j, k);
         for (int number = 0; is_hollow && number < neighbours; number++) {
             const int *step = steps[number];
             const int other = mesh_index(m, wrapped(i + step[0], m->count[0]), wrapped(j + step[1], m->count[1]),
                                          wrapped(k + step[2], m->count[2]));
             is_hollow = m->wave[other].height >= height;
         }
-        if (is_hollow && index <= opposite_index(m, i, j, k))
+        if (is_hollow)
             hollows[count++] = m->wave[index];
     }
     qsort(hollows, count, sizeof(wave), by_height);

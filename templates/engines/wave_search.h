@@ -12,7 +12,7 @@
 #define HORIZON 1.05
 #define STABLE 1e7      /* beyond any logarithm */
 #define LEAST_GAIN 1e-6 /* in height; less counts as a tie */
-#define BISECTIONS 9
+#define BISECTIONS 8
 
 typedef struct {
     double along[3];
@@ -143,10 +143,11 @@ INLINE void neighbour_steps(int steps[3], int axes, int number)
  * narrow they are. Returns the scale of the steps at which it last moved. */
 static double walk_down(landscape *l, wave *here, const compass *c)
 {
-    const double finest = 1e-5, fine_enough = 2e-3; /* as shares of the mesh's step */
-    const double level_ground = 0.02;                /* in the logarithm of the determinant */
+    /* As shares of the mesh's step. Along one axis no simplex follows, so the walk must reach the bottom itself. */
+    const double finest = 1e-5, fine_enough = c->axes > 1 ? 2e-2 : finest;
+    const double level_ground = 0.05; /* in the logarithm of the determinant */
     const int count = neighbour_count(c->axes), most_moves = 60;
-    double scale = 0.5, last_scale = 0.5, stop = here->height < HORIZON ? fine_enough : finest;
+    double scale = 0.5, last_scale = 0.1, stop = here->height < HORIZON ? fine_enough : finest;
     for (int moves = 0; scale > stop && moves < most_moves;) {
         wave around[MOST_NEIGHBOURS];
         for (int number = 0, steps[3]; number < count; number++) {
@@ -185,7 +186,7 @@ static void slide_down(landscape *l, wave *here, const compass *c, double scale)
     measure(l, corner + 1, last, DBL_MAX);
     for (int round = 0; round < most_rounds; round++) {
         qsort(corner, last + 1, sizeof(wave), by_height);
-        const double settled = corner[0].height < HORIZON ? 4 * LEAST_GAIN : 1e-3;
+        const double settled = corner[0].height < HORIZON ? 10 * LEAST_GAIN : 1e-2;
         if (corner[last].height - corner[0].height < settled)
             break;
         wave centre = corner[0], trial[TRIALS];

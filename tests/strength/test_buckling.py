@@ -87,8 +87,11 @@ def test_a_well_far_narrower_than_the_mesh_is_found():
     assert min(plain.factor_at(q + [step, 0], tensions) for step in (-0.01, 0.01)) > 1.03 * factor
 
 
-def test_a_finer_search_finds_nothing_lower():
-    kernels, stresses = direct(random_frame(5, 2, 4, stiffer=1e4)), random_stresses(5, 2, 30)
+@pytest.mark.parametrize(("seed", "nodes", "beams"), [(2, 3, 6), (8, 5, 11)])
+def test_a_finer_search_finds_nothing_lower(seed, nodes, beams):
+    """These have long waves that are weak only within a fraction of a degree."""
+    tables = random_frame(seed, 2, nodes, stiffer=3e5)
+    kernels, stresses = direct(tables | {"beams": tables["beams"][:beams]}), random_stresses(5, 2, 30)
     np.testing.assert_allclose(
         kernels.buckling(stresses).factor, with_direction(kernels, stresses, 3)[0], rtol=1e-3
     )
