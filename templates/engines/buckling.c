@@ -9,6 +9,7 @@
 #define NEARLY_LONG 5e-5 /* a short wave that gains less on the long ones is reported as long */
 #define MOST_RESHAPES 30
 #define STARTS 6         /* hollows to descend from, both below the horizon and above it */
+#define VALLEY_STARTS 24 /* likewise for points along narrow valleys */
 
 typedef struct {
     landscape landscape;
@@ -22,6 +23,7 @@ typedef struct {
     wave_family family; /* of that wave */
     int has_direction;  /* whether it is a long wave, and not periodic */
     wave critical;
+    int met_valley, follows_valleys; /* one too narrow for the mesh, whose hollows then say too little */
 } search;
 
 typedef struct {
@@ -117,7 +119,8 @@ static int choose_starts(wave *starts, const wave *hollows, int count, int most)
 static int explore(search *s, mesh *m, const wave *seed)
 {
     landscape *l = &s->landscape;
-    wave *list = s->scratch_waves, starts[2 * STARTS * s->fineness + 2];
+    const int most = (s->follows_valleys ? VALLEY_STARTS : STARTS) * s->fineness;
+    wave *list = s->scratch_waves, starts[2 * most + 1];
     shape_landscape(l, m->family, s->load * (1 - LEAST_GAIN));
 
     const int special = list_special_waves(s, m->family, list);
@@ -127,7 +130,7 @@ static int explore(search *s, mesh *m, const wave *seed)
         return 1;
 
     measure_mesh(l, m, list);
-    int count = choose_starts(starts, list, find_hollows(m, list), STARTS * s->fineness);
+    int count = choose_starts(starts, list, find_hollows(m, s->follows_valleys, list), most);
     if (count && starts->height < 1 && try_wave(s, m->family, starts) && starts->height < RESHAPE_BELOW)
         return 1;
     starts[count] = seed ? *seed : likely;
@@ -135,7 +138,7 @@ static int explore(search *s, mesh *m, const wave *seed)
 
     for (wave *w = starts; w < starts + count; w++) {
         const compass c = compass_at(m, &s->zone, w);
-        descend(l, w, &c);
+        s->met_valley |= descend(l, w, &c);
     }
     qsort(starts, count, sizeof(wave), by_height);
     int fell = 0;
@@ -146,8 +149,14 @@ static int explore(search *s, mesh *m, const wave *seed)
 
 static void search_family(search *s, mesh m, const wave *seed)
 {
-    for (int pass = 0; pass < MOST_RESHAPES && s->load > 0 && explore(s, &m, seed); pass++)
-        ;
+    s->met_valley = s->follows_valleys = 0;
+    for (int pass = 0; pass < MOST_RESHAPES && s->load > 0; pass++) {
+        if (explore(s, &m, seed))
+            continue;
+        if (s->follows_valleys || !s->met_valley)
+            return;
+        s->follows_valleys = 1;
+    }
 }
 
 /* The loads at which a strut's strain would be of order one: that of the softest row, and of the stiffest. */

@@ -177,8 +177,26 @@ static void measure_mesh(landscape *l, mesh *m, wave *scratch)
 
 INLINE int wrapped(int i, int count) { return i < 0 ? i + count : i == count ? 0 : i; }
 
-/* Lists the points that have no lower neighbour, from the lowest up, and returns how many there are. */
-static int find_hollows(const mesh *m, wave *hollows)
+/* Whether the point is no higher than both its neighbours along some axis. */
+static int is_in_a_valley(const mesh *m, int i, int j, int k)
+{
+    const double height = m->wave[mesh_index(m, i, j, k)].height;
+    for (int axis = 0; axis < m->axes; axis++) {
+        int is_lowest = 1;
+        for (int step = -1; step <= 1; step += 2) {
+            int at[3] = {i, j, k};
+            at[axis] = wrapped(at[axis] + step, m->count[axis]);
+            is_lowest &= m->wave[mesh_index(m, at[0], at[1], at[2])].height >= height;
+        }
+        if (is_lowest)
+            return 1;
+    }
+    return 0;
+}
+
+/* Lists the points that have no lower neighbour, or else all that lie in `valleys`, from the lowest up.
+ * Returns how many there are. */
+static int find_hollows(const mesh *m, int valleys, wave *hollows)
 {
     const int neighbours = neighbour_count(m->axes);
     int count = 0, steps[MOST_NEIGHBOURS][3];
@@ -187,13 +205,13 @@ static int find_hollows(const mesh *m, wave *hollows)
     EACH_MESH_POINT(m) {
         const double height = m->wave[index].height;
         int is_hollow = height < INFINITY && index <= opposite_index(m, i, j, k);
-        for (int number = 0; is_hollow && number < neighbours; number++) {
+        for (int number = 0; is_hollow && !valleys && number < neighbours; number++) {
             const int *step = steps[number];
             const int other = mesh_index(m, wrapped(i + step[0], m->count[0]), wrapped(j + step[1], m->count[1]),
                                          wrapped(k + step[2], m->count[2]));
             is_hollow = m->wave[other].height >= height;
         }
-        if (is_hollow)
+        if (is_hollow && (!valleys || is_in_a_valley(m, i, j, k)))
             hollows[count++] = m->wave[index];
     }
     qsort(hollows, count, sizeof(wave), by_height);

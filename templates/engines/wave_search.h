@@ -211,12 +211,23 @@ static void slide_down(landscape *l, wave *here, const compass *c, double scale)
         *here = corner[0];
 }
 
-static void descend(landscape *l, wave *here, const compass *c)
+/* Returns whether it met a valley that is too narrow for the mesh. */
+static int descend(landscape *l, wave *here, const compass *c)
 {
     const double start = here->height, steep = 1; /* the determinant has halved */
+    const double far = 5e-4, narrow = 0.01;       /* a fall in height, and a share of the mesh's step */
     const double scale = walk_down(l, here, c);
-    if (c->axes > 1 && (here->height < HORIZON || here->height < start - steep))
+    if (c->axes == 1 || (here->height > HORIZON && here->height > start - steep))
+        return 0;
+    /* A simplex can collapse in such a valley, so one that has come far starts afresh. */
+    int slides = 0;
+    for (double before = INFINITY; slides < 5 && here->height < before - far; slides++) {
+        before = here->height;
         slide_down(l, here, c, scale / 2);
+        if (here->height > HORIZON)
+            return scale < narrow;
+    }
+    return slides > 1 || scale < narrow;
 }
 
 #endif
