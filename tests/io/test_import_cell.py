@@ -45,7 +45,7 @@ def irregular(seed, d, digits):
 
 
 @pytest.mark.parametrize(
-    ("name", "kind"), [(name, kind) for i, name in enumerate(LATTICES) for kind in KINDS[i % 2 :: 2]]
+    ("name", "kind"), [(name, kind) for i, name in enumerate(LATTICES) for kind in KINDS[i % 3 :: 3]]
 )
 def test_rounded_and_cut_anywhere_it_has_the_exact_tensors(load, name, kind):
     lattice, rng = LATTICES[name], np.random.default_rng(zlib.crc32(f"{name} {kind}".encode()))

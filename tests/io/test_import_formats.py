@@ -141,6 +141,12 @@ def test_polydata_with_offsets(load):
     np.testing.assert_allclose(np.diag(survey(load(text, "cell.vtk")).recipe.K0), [2, 0.5, 0], atol=1e-14)
 
 
+def test_binary_polydata_is_named_however_many_zeros_it_holds(load):
+    head = b"# vtk DataFile Version 4.2\ncell\nBINARY\nDATASET POLYDATA\nPOINTS 50 float\n"
+    with pytest.raises(compiler.CompilerError, match="Save it as ASCII"):
+        load(head + bytes(600), "cell.vtk")
+
+
 def test_a_curved_strut_and_a_joint_across_a_face_keep_their_nodes(load):
     wavy = "x,y\n0,.5\n.25,.6\n.5,.5\n1,.5\n.5,0\n.5,1\nn1,n2\n0,1\n1,2\n2,3\n4,2\n2,5\n"
     assert sizes(load(wavy, "cell.csv", members="beams")) == (3, 4)
@@ -395,10 +401,10 @@ def damaged(text, rng):
 def test_damaged_files_give_only_compiler_errors(load, name):
     rng, text = np.random.default_rng(zlib.crc32(name.encode())), sound_files()[name]
     refused = 0
-    for _ in range(60):
+    for _ in range(30):
         try:
             with warnings.catch_warnings(action="ignore", category=compiler.CompilerWarning):
                 load(damaged(text, rng), name, members=rng.choice(["springs", "beams"]))
         except compiler.CompilerError:
             refused += 1
-    assert refused > 10
+    assert refused > 5

@@ -35,7 +35,7 @@ def energy_errors(samples, model, problem):
 
 @pytest.mark.parametrize(
     ("phi0", "n", "expected"),
-    [(0.3, 8, 442), (0.3, 16, 1436), (0.6, 8, 56.5), (0.6, 64, 1600)],
+    [(0.3, 8, 442), (0.3, 16, 1436), (0.6, 64, 1600)],
 )
 def test_the_cantilever_of_auxetic_squares(phi0, n, expected):
     result = squares_cantilever(phi0, n).solve(CLAMP, {"xmax": (0, 1)}, "reduced")

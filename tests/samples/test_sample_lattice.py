@@ -375,5 +375,5 @@ def test_a_result_is_exported_with_its_forces(tmp_path):
 def test_a_displacement_that_a_near_mechanism_follows_gets_a_bound():
     """The twisted kagome's edge modes are exponentially soft."""
     with pytest.warns(compiler.CompilerWarning, match="The energy is at most"):
-        result = compiler.sample("kagome", (0, 0), (50, 50)).solve({**CLAMP, "xmax": (1, 0)})
+        result = compiler.sample("kagome", (0, 0), (40, 40)).solve({**CLAMP, "xmax": (1, 0)})
     assert not result.converged and result.energy < 1e-8

@@ -15,6 +15,7 @@ from ..options import Options
 MAX_CELL_BYTES = 32 << 20  # catalogues are streamed, and have no limit
 MAX_LINE = 1 << 20
 _HEAD_BYTES = 1 << 18
+_TITLE_BYTES = 16
 _CHUNK = 1 << 16
 _STRAY_MARKS = "\x1a\ufeff"  # the end of a DOS file, and the start of each of several joined files
 
@@ -34,6 +35,8 @@ class File:
             self.size = os.fstat(stream.fileno()).st_size
         self.position = 0  # how many bytes `chunks` has read
         self._encoding = detect_encoding(self.head)
+        if self._encoding in ("utf-16-le", "utf-16-be") and 0 not in self.head[:_TITLE_BYTES]:
+            self._encoding = "cp1252"  # its many zeros are binary data, under a title in ASCII
 
     def _open(self) -> io.BufferedReader:
         try:

@@ -32,5 +32,5 @@ def layer_energy(form: ReducedForm, energy: np.ndarray, period: int, length: flo
     for axes in monomials(period, top - 1):
         own = [number[Coordinate(field, axes)] for field in range(fields)]
         own += [number[Coordinate(x, tuple(sorted((*axes, axis))), amplitude=True)] for x, axis in slopes]
-        added[:, *np.ix_(own, own)] += second_order
+        added[:, np.array(own)[:, None], own] += second_order
     return added
