@@ -71,3 +71,11 @@ def test_soft_branches_need_the_fourth_order(case, branch, expected):
 def test_an_order_that_was_not_built():
     with pytest.raises(compiler.CompilerError, match=r"load\(lattice, order=4\)"):
         compiler.load("kagome").model_bands([0.1, 0], order=4)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-8, 1e8])
+def test_a_truss_with_rigid_chords_keeps_its_shear_wave(unit):
+    kernels = compiler.load(compiler.read("warren_truss").fix(kb="rigid", kt="rigid"), "direct")
+    q, values = [0.02 / unit], {"ell": unit, "h": 0.8 * unit, "kd": unit**2}
+    exact = kernels.bands(q, **values)[0]
+    assert kernels.model_bands(q, **values) == pytest.approx([exact, np.inf], rel=1e-3, abs=0)

@@ -125,12 +125,22 @@ class _Waves:
 
         # Of the constraints, keep those that bind at this wave vector. Each removes one branch.
         to_rho = self.rho_scales[..., None] * self.volume / self.length
-        left, values, _ = np.linalg.svd(to_rho * leading[:, free:, :free] @ fields, full_matrices=False)
-        binding = values > _BINDING * np.linalg.norm(q, axis=1, keepdims=True).clip(1e-6 / self.length[:, 0])
+        constraints = to_rho * leading[:, free:, :free] @ fields
+        left, values, _ = np.linalg.svd(constraints, full_matrices=False)
+        least = _BINDING * np.linalg.norm(q, axis=1, keepdims=True).clip(1e-6 / self.length[:, 0])
+        binding = values > least
+        removed = binding.sum(axis=1, keepdims=True)
         rho = to_rho * left * (binding / np.where(binding, values, 1))[:, None]
 
         # Shift and invert, so that constraints and missing masses give zeros and not infinities.
         size = np.abs(stiffness).max(axis=(1, 2), keepdims=True)
+        if self.order and self.kinematics.period < self.kinematics.space and removed.any():
+            # But a body that cannot bend may still shear, and that wave is as slow as any.
+            deflections = range(self.kinematics.period, self.kinematics.space)
+            values = np.linalg.svd(np.delete(constraints, deflections, axis=2), compute_uv=False)
+            on_bending = removed - (values > least).sum(axis=1, keepdims=True)
+            size = np.maximum(size, np.where(on_bending[..., None] > 0, self._shear_stiffness(), 0))
+            removed = removed - on_bending
         size = np.where(size > 0, size, 1)
         shift = _SHIFT * size / np.where(weights[:, -1] > 0, weights[:, -1], 1)[:, None, None]
         system = _bordered(
@@ -142,7 +152,7 @@ class _Waves:
         compliance = _pseudo_inverse(system)[:, :count, :count] / size
         inverse, vectors = np.linalg.eigh(adjoint(mass_root) @ compliance @ mass_root)
         place = np.argsort(np.argsort(np.abs(inverse), axis=1), axis=1)
-        kept = (place >= binding.sum(axis=1, keepdims=True)) & (np.abs(inverse * shift[:, 0]) > 1e-13)
+        kept = (place >= removed) & (np.abs(inverse * shift[:, 0]) > 1e-13)
         inverse = np.where(kept, inverse, 1 / shift[:, 0])
         squares = 1 / inverse - shift[:, 0]
         squares[np.abs(squares) < 1e-14 * shift[:, 0]] = 0
@@ -151,6 +161,12 @@ class _Waves:
             added = self._added_masses((shapes if self.order > 2 else self._shapes(0)) @ amplitudes)
             squares = _with_added_masses(squares, added)
         return _roots_with_removed(squares, count - kept.sum(axis=1))
+
+    def _shear_stiffness(self) -> np.ndarray:
+        """That of a wave of unit amplitude which strains the stiffest member, (points, 1, 1)."""
+        shifts = (self.rows.topology.first[:-1, None] + np.arange(self.kinematics.space)).ravel()
+        roots = np.abs(self.rows.roots(self.q)[0][..., shifts]).max(axis=(1, 2), keepdims=True, initial=0)
+        return (roots * self.length) ** 2 * (self.q**2).sum(axis=1)[:, None, None] / self.volume
 
     def _held(self) -> np.ndarray:
         """The measures of the amplitudes, which a shift inside the cell leaves at zero."""
