@@ -10,6 +10,8 @@
 #define MOST_RESHAPES 30
 #define STARTS 6         /* hollows to descend from, both below the horizon and above it */
 #define VALLEY_STARTS 24 /* likewise for points along narrow valleys */
+#define MOST_RAYS 6      /* directions of narrow wells among the long waves, from which valleys set out */
+#define RAY_STARTS 6     /* along each, up to the edge of the zone */
 
 typedef struct {
     landscape landscape;
@@ -23,6 +25,8 @@ typedef struct {
     wave_family family; /* of that wave */
     int has_direction;  /* whether it is a long wave, and not periodic */
     wave critical;
+    int rays;
+    wave ray[MOST_RAYS];
     int met_valley, follows_valleys; /* one too narrow for the mesh, whose hollows then say too little */
 } search;
 
@@ -114,13 +118,41 @@ static int choose_starts(wave *starts, const wave *hollows, int count, int most)
     return chosen;
 }
 
+/* Keeps the direction if its well is narrow, and lay between the points of the mesh, where the height was `start`. */
+static void note_ray(search *s, const wave *bottom, const compass *c, double start)
+{
+    const double depth = bottom->height < HORIZON ? 0.01 : 2; /* in the share, or in the determinant's logarithm */
+    const wave direction = unit_wave(*bottom);
+    int is_new = start - bottom->height > depth && s->rays < MOST_RAYS;
+    for (int i = 0; i < s->rays; i++)
+        is_new &= fabs(dot3(direction.along, s->ray[i].along)) < 1 - 1e-5;
+    if (!is_new)
+        return;
+    wave beside[2] = {stepped(*bottom, 0.5, c->step[0]), stepped(*bottom, 0.5, c->step[c->axes - 1])};
+    measure(&s->landscape, beside, 2, DBL_MAX);
+    if (fmax(beside[0].height, beside[1].height) - bottom->height > depth)
+        s->ray[s->rays++] = direction;
+}
+
+static int list_ray_starts(const search *s, wave *starts)
+{
+    for (const wave *ray = s->ray; ray < s->ray + s->rays; ray++) {
+        double edge = INFINITY;
+        for (int i = 0; i < s->zone.d; i++)
+            edge = fmin(edge, M_PI / fabs(dot3(s->zone.basis[i], ray->along)));
+        for (int step = 1; step <= RAY_STARTS; step++)
+            *starts++ = stepped((wave){.height = 0}, edge * step / RAY_STARTS, ray->along);
+    }
+    return s->rays * RAY_STARTS;
+}
+
 /* One pass over a landscape. Returns whether the load fell so far that it takes another.
  * `seed` is a start beside the mesh's hollows. */
 static int explore(search *s, mesh *m, const wave *seed)
 {
     landscape *l = &s->landscape;
     const int most = (s->follows_valleys ? VALLEY_STARTS : STARTS) * s->fineness;
-    wave *list = s->scratch_waves, starts[2 * most + 1];
+    wave *list = s->scratch_waves, starts[2 * most + 1 + MOST_RAYS * RAY_STARTS];
     shape_landscape(l, m->family, s->load * (1 - LEAST_GAIN));
 
     const int special = list_special_waves(s, m->family, list);
@@ -134,11 +166,18 @@ static int explore(search *s, mesh *m, const wave *seed)
     if (count && starts->height < 1 && try_wave(s, m->family, starts) && starts->height < RESHAPE_BELOW)
         return 1;
     starts[count] = seed ? *seed : likely;
-    measure(l, starts + count++, 1, DBL_MAX);
+    int added = 1;
+    if (m->family == SHORT_WAVES && s->follows_valleys)
+        added += list_ray_starts(s, starts + count + 1);
+    measure(l, starts + count, added, DBL_MAX);
+    count += added;
 
     for (wave *w = starts; w < starts + count; w++) {
         const compass c = compass_at(m, &s->zone, w);
+        const double start = w->height;
         s->met_valley |= descend(l, w, &c);
+        if (m->family == LONG_WAVES)
+            note_ray(s, w, &c, start);
     }
     qsort(starts, count, sizeof(wave), by_height);
     int fell = 0;
@@ -149,7 +188,7 @@ static int explore(search *s, mesh *m, const wave *seed)
 
 static void search_family(search *s, mesh m, const wave *seed)
 {
-    s->met_valley = s->follows_valleys = 0;
+    s->met_valley = s->rays > 0, s->follows_valleys = 0;
     for (int pass = 0; pass < MOST_RESHAPES && s->load > 0; pass++) {
         if (explore(s, &m, seed))
             continue;
@@ -198,7 +237,7 @@ static double buckling_load(search *s)
     find_load_scales(f, &softest, &stiffest);
     const double clamped = clamped_load(f);
     const double highest = clamped < INFINITY ? clamped * (1 - LEAST_GAIN) : FAR_STRAIN * stiffest;
-    s->zone = zone_of(f), s->load = highest, s->floor = fmin(softest, highest) / (10 * CONTRAST);
+    s->zone = zone_of(f), s->rays = 0, s->load = highest, s->floor = fmin(softest, highest) / (10 * CONTRAST);
 
     /* Any long wave includes the periodic modes, and their landscape needs a load that those bear. */
     const wave first_direction = unit_wave(zone_point(&s->zone, 1, 0, 0));

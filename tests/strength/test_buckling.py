@@ -81,6 +81,10 @@ def test_a_well_far_narrower_than_the_mesh_is_found():
     beams = [{"nodes": list(pair), "cell": cell, "EA": 1e8, "EI": 1} for pair, cell in bars]
     tables, stress = {"basis": [[2, 0], [0, 2]], "nodes": nodes, "beams": beams}, [0.08, -0.85, -0.51]
     factor, q = direct(tables).buckling(stress)
+    stresses, kernels = random_stresses(0, 2, 12), direct(tables)
+    np.testing.assert_allclose(
+        kernels.buckling(stresses).factor, with_direction(kernels, stresses, 2)[0], rtol=4e-3
+    )
     plain = PlainFrame(tables, 4)
     tensions = plain.tensions(stress)
     assert plain.factor_at(q, tensions) == pytest.approx(factor, rel=3e-3)
