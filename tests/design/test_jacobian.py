@@ -108,6 +108,8 @@ def test_what_has_no_jacobian_is_named():
         kernels.jacobian("nu13")
     with pytest.raises(compiler.CompilerError, match="no relative density"):
         kernels.jacobian("relative_density")
+    with pytest.raises(compiler.CompilerError, match="the name of one result"):
+        kernels.jacobian(kernels.K0())
 
 
 @pytest.mark.parametrize("size", [1e-7, 1e5])

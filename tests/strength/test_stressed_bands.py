@@ -72,3 +72,12 @@ def test_it_broadcasts_and_warns_of_mechanisms():
         squares = kernels.stressed_bands([[[np.pi, 0]], [[0, 0]]], stresses, k=[1, 2, 3])
     assert squares.shape == (2, 2, 3, 2) and np.isnan(squares[1]).all()
     np.testing.assert_allclose(squares[0, 0], [[2, 4], [2, 8], [2, 12]])
+
+
+def test_an_invalid_point_is_counted_once_and_spoils_no_other():
+    kernels, q, stress = compiler.load("square"), [np.pi, 0], [0.5, 0, 0]
+    with pytest.warns(CriticalValueWarning, match="NaN at 1 point. k = -1 is out of range"):
+        squares = kernels.stressed_bands(q, stress, k=[1, -1, 3])
+    np.testing.assert_allclose(squares, [[2, 4], [np.nan, np.nan], [2, 12]])
+    with pytest.warns(CriticalValueWarning, match="k = -1 is out of range"):
+        assert np.isnan(kernels.stressed_bands([q, q], stress, k=-1)).all()

@@ -38,6 +38,8 @@ class DesignKernels(KernelBase):
             >>> square.jacobian("E1").tolist()
             [1.0, 0.0]
         """
+        if not isinstance(name, str):
+            raise InputError(f'jacobian takes the name of one result first, such as "K0", not {name!r:.60}')
         if name == "K0" and (out := self._K0_jacobian_at_one_point(p)) is not None:
             return out
         with Call(self._library, p) as call:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..calls import Call
 from ..description import Description
-from ..waves.bloch import Rows, Topology, adjoint, in_chunks
+from ..waves.bloch import Rows, Topology, adjoint, in_chunks, narrowed
 from .buckling import strut_tensions
 from .members import MemberRows
 from .slabs import Remarks
@@ -44,9 +44,14 @@ def stressed_squares(call: Call, q: np.ndarray, stress: np.ndarray) -> np.ndarra
     together = np.concatenate([np.broadcast_to(x, grid + x.shape[-1:]) for x in (q, stress)], axis=-1)
 
     def compute(rows: Rows, vectors: np.ndarray) -> list[np.ndarray]:
-        with np.errstate(all="ignore"):
-            tensions = strut_tensions(call, vectors[:, period:], remarks)[:, struts.member]
-        known = np.isfinite(tensions).all(axis=1) & rows.defined
+        # The rows have flagged the invalid points, which the statics would count a second time.
+        valid = np.broadcast_to(rows.defined, len(vectors))
+        tensions = np.full((len(vectors), len(struts.member)), np.nan)
+        if valid.any():
+            values = {name: x[valid] if x.size > 1 else x for name, x in call.values.items()}
+            with narrowed(call, values), np.errstate(all="ignore"):
+                tensions[valid] = strut_tensions(call, vectors[valid, period:], remarks)[:, struts.member]
+        known = np.isfinite(tensions).all(axis=1) & valid
         squares = _squares(rows, struts, vectors[:, :period], np.where(known[:, None], tensions, 0))
         return [np.where(known[:, None], squares, np.nan)]
 
