@@ -1,3 +1,5 @@
+"""`python -m compiler`."""
+
 from .cli.main import program
 
 program()

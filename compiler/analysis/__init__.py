@@ -1,1 +1,1 @@
-"""The reading of a homogenized model: its class, its special values and its constants."""
+"""The reading of a homogenized model: its special values, constants, symmetry and written form."""

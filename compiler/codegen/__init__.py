@@ -1,1 +1,1 @@
-"""From rows and closed forms to C text and its description. It knows nothing of compilers."""
+"""From rows and closed forms to C text, tables and a description. It knows nothing of compilers."""

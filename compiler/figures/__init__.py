@@ -1,1 +1,1 @@
-"""Pictures, with matplotlib. It is an extra, so nothing else imports this package at start-up."""
+"""Pictures of a lattice. Their geometry, which the explorer shares, needs no matplotlib."""

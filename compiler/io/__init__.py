@@ -1,1 +1,1 @@
-"""Unit cells as other programs keep them, turned into lattices. `conversion.convert` lists the steps."""
+"""Other programs' files. `conversion.convert` lists the steps of an import, and `exports` has the writers."""

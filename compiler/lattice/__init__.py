@@ -1,1 +1,1 @@
-"""Lattice descriptions: files and names in, a validated `Cell` out. No mechanics, and no SymPy."""
+"""Lattice descriptions: files and names in, a validated `Cell` out. Reading one needs no SymPy."""

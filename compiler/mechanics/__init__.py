@@ -1,1 +1,1 @@
-"""From a `Cell` to rows of strains. They are all that the later stages know of the members."""
+"""From a `Cell` to rows of strains: numbered in a `Network`, and evaluated as `Rows`."""

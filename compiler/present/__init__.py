@@ -1,1 +1,1 @@
-"""Results as text, LaTeX and JSON. It knows nothing of how they were found."""
+"""Results as text, LaTeX and JSON, and the style that all figures share."""

@@ -25,7 +25,7 @@ class SampleResult:
 
     @property
     def model(self) -> str:
-        """ "lattice", "classical" or "reduced"."""
+        """What was solved: "lattice", "classical" or "reduced"."""
         return self._model
 
     @property
@@ -63,7 +63,7 @@ class SampleResult:
         """For each strain of each member, such as "beam 2 (A-B): stretch", its force or moment, (copies,).
 
         The copies are those of `sample.members`. Tension is positive. A beam's end moments are
-        `bending ± sway/2`. A continuum gives NaN where a member is rigid.
+        `bending ∓ sway/2`. A continuum gives NaN where a member is rigid.
         """
         forces, cut = self._solution.forces(), self._cut
         return {

@@ -1,1 +1,1 @@
-"""Bands, gaps and zero modes over the zone. They run on kernels, and know nothing of how those are made."""
+"""Paths, bands, gaps, zero modes and edge modes over the zone, and their plots."""
