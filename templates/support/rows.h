@@ -81,6 +81,7 @@ INLINE member_view view_of(rows *r, const member *m)
 /* An imposed row is linear in its properties, so this serves its slope too. */
 INLINE void impose(const member *m, const member_view *view)
 {
+    (void)m; /* where all members have as many ends */
     for (int i = 0; i < ENDS_OF(m) * WIDTH; i++)
         view->weight[i / WIDTH][i % WIDTH] = view->values[view->property[i]];
 }

@@ -79,7 +79,7 @@ def test_units_do_not_matter():
 
 
 def test_a_derivation_out_of_reach_says_what_to_fix():
-    with pytest.raises(compiler.CompilerError, match=r"out of reach.*Fix some of p0, .*--set p0=0.*solve"):
+    with pytest.raises(compiler.CompilerError, match=r"out of reach.*compiler.load.*fix all the parameters"):
         compiler.homogenize(compiler.Lattice(**random_lattice(0, nodes=6, parameters=8)))
 
 

@@ -1,5 +1,6 @@
 """Each exported file is read back by its own library, or run by CalculiX."""
 
+import locale
 import math
 import re
 import shutil
@@ -12,6 +13,7 @@ from test_import_cell import irregular
 from test_import_drawings import LATTICES, direct, survey
 
 import compiler
+from compiler.io.lib3mf_locale import keeping_locale
 from compiler.runtime.mandel import MANDEL
 
 needs_ccx = pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
@@ -220,6 +222,17 @@ def test_vtu_marks_joints(tmp_path):
     assert set(mesh.cell_data["member"][1]) == {6, 7}
 
 
+def test_3mf_files_leave_the_locale_alone(tmp_path):
+    pytest.importorskip("lib3mf")
+    before = locale.setlocale(locale.LC_ALL)
+    if before == "C":
+        pytest.skip("the locale is already the one that lib3mf sets")
+    compiler.sample("simple_cubic", [0, 0, 0], [1, 1, 1]).export(tmp_path / "part.3mf", unit="mm")
+    assert locale.setlocale(locale.LC_ALL) == before
+    compiler.import_cell(tmp_path / "part.3mf", members="beams", quiet=True)
+    assert locale.setlocale(locale.LC_ALL) == before
+
+
 def test_3mf_keeps_names_units_and_small_graded_radii(tmp_path):
     lib3mf = pytest.importorskip("lib3mf")
     tables = compiler.read("simple_cubic").fix(ell=1e-4).to_dict() | {"name": HOSTILE}
@@ -229,7 +242,8 @@ def test_3mf_keeps_names_units_and_small_graded_radii(tmp_path):
     model = lib3mf.get_wrapper().CreateModel()
     reader = model.QueryReader("3mf")
     reader.SetStrictModeActive(True)
-    reader.ReadFromFile(str(tmp_path / "part.3mf"))
+    with keeping_locale():
+        reader.ReadFromFile(str(tmp_path / "part.3mf"))
     mesh = model.GetMeshObjectByID(1)
     assert (mesh.GetName(), model.GetUnit()) == (HOSTILE, lib3mf.ModelUnit.Meter)
     points = np.array([vertex.Coordinates[:] for vertex in mesh.GetVertices()])

@@ -10,6 +10,7 @@ import pytest
 from test_import_drawings import LATTICES, R3, assert_same_tensors, clipped, direct, saved, survey
 
 import compiler
+from compiler.io.lib3mf_locale import keeping_locale
 
 CASES = Path(__file__).parent.parent / "cases"
 RADIUS = 0.03
@@ -190,11 +191,13 @@ def test_a_3mf_beam_lattice(tmp_path):
     mesh.SetGeometry([lib3mf.Position(tuple(point)) for point in points], [])
     mesh.BeamLattice().SetBeams([lib3mf.Beam(tuple(pair), (RADIUS, RADIUS)) for pair in elements(paths)])
     model.AddBuildItem(mesh, lib3mf.get_wrapper().GetIdentityTransform())
-    model.QueryWriter("3mf").WriteToFile(str(tmp_path / "cell.3mf"))
+    with keeping_locale():
+        model.QueryWriter("3mf").WriteToFile(str(tmp_path / "cell.3mf"))
     found = compiler.import_cell(tmp_path / "cell.3mf", members="beams", quiet=True)
     assert_same_tensors(found, compiler.Lattice(**direct(LATTICES["octet"], RADIUS)))
     model.SetUnit(lib3mf.ModelUnit.Inch)
-    model.QueryWriter("3mf").WriteToFile(str(tmp_path / "cell.3mf"))
+    with keeping_locale():
+        model.QueryWriter("3mf").WriteToFile(str(tmp_path / "cell.3mf"))
     with pytest.warns(compiler.CompilerWarning, match="units, inch"):
         compiler.import_cell(tmp_path / "cell.3mf", quiet=True)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...extras import require
 from ...runtime.errors import InputError, warn
+from ..lib3mf_locale import keeping_locale
 from ..source import one_line
 from .members import in_space, printable_struts
 from .part import Part
@@ -49,7 +50,8 @@ def write_3mf(part: Part, path: Path, settings: Settings) -> None:
         model.AddBuildItem(mesh, library.GetIdentityTransform())
         writer = model.QueryWriter("3mf")
         writer.SetDecimalPrecision(_decimals(float(np.abs(part.positions).max() + radii.max())))
-        writer.WriteToFile(str(path))
+        with keeping_locale():
+            writer.WriteToFile(str(path))
     except lib3mf.ELib3MFException as error:
         raise InputError(f"lib3mf cannot write this part: {error}") from None
 

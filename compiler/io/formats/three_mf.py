@@ -9,6 +9,7 @@ import numpy as np
 from ...extras import require
 from ...runtime.errors import InputError
 from ..drawing import Drawing, Log, Record, make_drawing, note_unit, require_within_limit
+from ..lib3mf_locale import keeping_locale
 from ..numerals import stored_numerals
 from ..options import Options
 from .format import MAX_CELL_BYTES, File, Format
@@ -39,7 +40,8 @@ def _records(file: File) -> Iterator[Record]:
         raise InputError(f"unpacked, it is larger than the limit of {MAX_CELL_BYTES >> 20} MB for one cell")
     model = lib3mf.get_wrapper().CreateModel()
     try:
-        model.QueryReader("3mf").ReadFromFile(str(file.path))
+        with keeping_locale():
+            model.QueryReader("3mf").ReadFromFile(str(file.path))
     except lib3mf.ELib3MFException as error:
         raise InputError(f"lib3mf cannot read it: {str(error)[:200]}") from None
     unit = lib3mf.ModelUnit(model.GetUnit()).name.lower()
