@@ -83,6 +83,9 @@ def exact_findings(derivation: Derivation, default: Survey) -> Findings:
     with progress("seeking special values"):
         values, conditions, may_miss_conditions = exact_special_values(derivation)
     found = _findings(derivation.survey, default, results)
+    if derivation.survey.doubts() and not (values or conditions):
+        # Next to a singular value two surveys differ by rounding alone, and the exact search outranks them.
+        found = replace(found, class_at_special_defaults=None)
 
     remarks = [*found.remarks, *map(_touching_remark, filter(lambda c: c.only_at, conditions))]
     if may_miss_conditions:
