@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. The peers come with the extra `peers`."""
+"""Measures the tables of docs/performance.md, and marks the goals. The peers come with the extra `peers`."""
 
 import argparse
 import os

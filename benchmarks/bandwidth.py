@@ -23,7 +23,7 @@ def streaming_fill(arrays: list[np.ndarray]) -> Callable[[], list]:
     ffi.cdef("void fill(double *, long, int);")
     with tempfile.TemporaryDirectory() as folder:
         source, path = Path(__file__).with_name("fill.c"), f"{folder}/fill.so"
-        flags = ["-O2", "-march=native", "-shared", "-fPIC", "-pthread", f"-I{TEMPLATES}"]
+        flags = ["-O2", "-march=native", "-shared", "-fPIC", "-pthread", f"-I{TEMPLATES}/support"]
         subprocess.run([*find_compiler()[0], *flags, source, "-o", path], check=True)
         library = ffi.dlopen(path)
     return lambda: [library.fill(ffi.from_buffer("double[]", x), len(x), thread_count(None)) for x in arrays]

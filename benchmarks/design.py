@@ -75,7 +75,8 @@ def jax_jacobian(lattice: compiler.Lattice):
         relief = K[macro, free] @ jnp.linalg.solve(K[free, free], K[free, macro])
         return (K[macro, macro] - relief) / abs(np.linalg.det(basis))
 
-    compiled = jax.jit(jax.vmap(jax.jacrev(K0)))
+    # Under `vmap`, JAX 0.10 can hang on two cores with the larger cell.
+    compiled = jax.jit(lambda batch: jax.lax.map(jax.jacrev(K0), batch))
     return lambda p: np.asarray(compiled(p))
 
 
